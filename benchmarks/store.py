@@ -1,0 +1,88 @@
+"""Resumable, parallel runs: each task's rows go to a file of its own, and a task with a file is not run again."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import warnings
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+import pyknock
+from pyknock._files import write_atomically
+
+ROOT = Path(__file__).resolve().parents[1]
+Rows = list[dict[str, Any]]
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    """The options that all simulations share."""
+    result = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    result.add_argument("--hiv", help="folder with the HIV files (default: download them)")
+    result.add_argument("--jobs", type=int, default=-1, help="processes (default: all cores)")
+    result.add_argument("--seed", type=int, default=2026, help="use another seed for development")
+    result.add_argument("--runs", type=Path, default=ROOT / "benchmarks" / "runs", help="folder for finished tasks")
+    result.add_argument("--docs", type=Path, default=ROOT / "docs" / "results", help="folder for tables and plots")
+    return result
+
+
+def seed_of(*parts: Any) -> int:
+    """A seed of its own for each combination of labels."""
+    return zlib.crc32("/".join(map(str, parts)).encode())
+
+
+def run(function: Callable[..., Rows], tasks: Iterable[Sequence[Any]], folder: Path, jobs: int) -> pd.DataFrame:
+    """Return the rows of ``function(*task)`` for all tasks, running only those that are not in ``folder``."""
+    folder.mkdir(parents=True, exist_ok=True)
+    files = {folder / f"{'-'.join(map(_label, task))}.json": task for task in tasks}
+    waiting = [delayed(_run_one)(function, task, file) for file, task in files.items() if not file.exists()]
+    if waiting:
+        finished = Parallel(jobs, return_as="generator_unordered", batch_size=1)(waiting)
+        for _ in tqdm(finished, total=len(waiting), desc=folder.name, mininterval=10):
+            pass
+    return pd.DataFrame([row for file in files for row in json.loads(file.read_text())])
+
+
+def score(W: np.ndarray, truth: np.ndarray, fdr: float) -> dict[str, float]:
+    """The false discovery proportion and power of knockoff+."""
+    return score_selection(np.flatnonzero(pyknock.threshold(W, fdr) <= W), truth)
+
+
+def score_selection(selected: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    found = int(np.isin(selected, truth).sum())
+    return {"fdp": (len(selected) - found) / max(1, len(selected)), "power": found / max(1, len(truth))}
+
+
+def summarise(rows: pd.DataFrame, cell: list[str]) -> pd.DataFrame:
+    """FDR and power per cell, with standard errors across independent draws of (X, knockoffs)."""
+    draws = rows.groupby([*cell, "draw"], sort=False)[["fdp", "power"]].mean()
+    return draws.groupby(cell, sort=False).agg(
+        fdr=("fdp", "mean"),
+        fdr_se=("fdp", "sem"),
+        power=("power", "mean"),
+        power_se=("power", "sem"),
+        draws=("fdp", "size"),
+    )
+
+
+def markdown(table: pd.DataFrame) -> str:
+    lines = [list(table.columns), ["---"] * table.shape[1], *table.astype(str).to_numpy().tolist()]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def _label(part: Any) -> str:
+    return "+".join(part) if isinstance(part, tuple) else str(part)
+
+
+def _run_one(function: Callable[..., Rows], task: Sequence[Any], file: Path) -> None:
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", pyknock.KnockoffWarning)
+        write_atomically(file, json.dumps(function(*task)).encode())

@@ -1,0 +1,2 @@
+def write_report(t, d):
+    print(t.round(3).to_string())

@@ -1,0 +1,78 @@
+"""Model-X knockoffs from variational auto-encoders, and variable selection with the FDR controlled."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names are imported on first use, so that `import pyknock` is instant.
+_HOMES = {
+    "CatVAEKnockoffs": "generators.vae",
+    "DivergenceError": "_checks",
+    "FixedXKnockoffs": "generators.fixed",
+    "GaussianKnockoffs": "generators.gaussian",
+    "KnockoffSelector": "selection.selector",
+    "KnockoffWarning": "_checks",
+    "SelectionResult": "selection.result",
+    "VAEKnockoffs": "generators.vae",
+    "calibrate": "diagnostics.calibration",
+    "diagnose": "diagnostics.diagnosis",
+    "find_groups": "selection.clustering",
+    "load": "generators.storage",
+    "select": "selection.pipeline",
+    "threshold": "selection.threshold",
+    "write_report": "diagnostics.report",
+}
+_SUBMODULES = ("datasets", "interop", "recipes", "statistics")
+
+if TYPE_CHECKING:
+    from pyknock import datasets, interop, recipes, statistics
+    from pyknock._checks import DivergenceError, KnockoffWarning
+    from pyknock.diagnostics.calibration import calibrate
+    from pyknock.diagnostics.diagnosis import diagnose
+    from pyknock.diagnostics.report import write_report
+    from pyknock.generators.fixed import FixedXKnockoffs
+    from pyknock.generators.gaussian import GaussianKnockoffs
+    from pyknock.generators.storage import load
+    from pyknock.generators.vae import CatVAEKnockoffs, VAEKnockoffs
+    from pyknock.selection.clustering import find_groups
+    from pyknock.selection.pipeline import select
+    from pyknock.selection.result import SelectionResult
+    from pyknock.selection.selector import KnockoffSelector
+    from pyknock.selection.threshold import threshold
+
+__all__ = [
+    "CatVAEKnockoffs",
+    "DivergenceError",
+    "FixedXKnockoffs",
+    "GaussianKnockoffs",
+    "KnockoffSelector",
+    "KnockoffWarning",
+    "SelectionResult",
+    "VAEKnockoffs",
+    "calibrate",
+    "datasets",
+    "diagnose",
+    "find_groups",
+    "interop",
+    "load",
+    "recipes",
+    "select",
+    "statistics",
+    "threshold",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"pyknock.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"pyknock.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'pyknock' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

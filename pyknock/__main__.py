@@ -1,0 +1,3 @@
+from pyknock.cli import main
+
+raise SystemExit(main())

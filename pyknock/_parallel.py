@@ -1,0 +1,38 @@
+"""The one place where work is spread over processes, and where threads are limited."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def run_all(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None) -> list[T]:
+    """Return ``function(*task)`` for each task, through joblib's active backend.
+
+    Each task carries its own seed, so the results do not depend on where or how often it runs.
+    """
+    from joblib import Parallel, delayed
+
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise ValueError(f"`n_jobs` must be a number of processes, or -1 for all cores, not {n_jobs!r}.")
+    if len(tasks) == 1:
+        return [function(*tasks[0])]
+    return list(Parallel(n_jobs=n_jobs)(delayed(function)(*task) for task in tasks))
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Limit BLAS to one thread for a block of work, so that its rounding does not depend on the cores."""
+    return _controller().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that the controller finds it)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,0 +1,64 @@
+"""The command line. Results go to standard output, and everything else to standard error."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from pyknock.cli.arguments import build_parser
+
+# The library's messages name its arguments; here they are flags.
+_FLAGS = {
+    "`column_types`": "--type",
+    "`groups`": "--groups",
+    "`exclude`": "--exclude",
+    "`covariates`": "--covariates",
+    "`random_state`": "--seed",
+    "`n_draws`": "--draws",
+    "`n_jobs`": "--jobs",
+    "`fdr`": "--fdr",
+    "`VAEKnockoffs`": "--generator vae",
+    "`diagnose`": "`pyknock diagnose`",
+    "`calibrate`": "`pyknock select --calibrate`",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit code is 0 for success, 1 for a failed run, and 2 for a mistake in the input."""
+    options = build_parser().parse_args(argv)
+    try:
+        from pyknock.cli import commands
+
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            getattr(commands, options.command)(options)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", 130)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error), 2)
+    except (ValueError, ImportError) as error:
+        return _fail(str(error), 2)
+    except (RuntimeError, MemoryError) as error:
+        return _fail(str(error) or "Out of memory.", 1)
+    return 0
+
+
+def _in_flags(message: str) -> str:
+    return re.sub("|".join(_FLAGS), lambda match: _FLAGS[match[0]], message)
+
+
+def _show_warning(message: Any, *where: Any, **more: Any) -> None:
+    print(f"pyknock: warning: {_in_flags(str(message))}", file=sys.stderr)
+
+
+def _fail(message: str, code: int) -> int:
+    print(f"pyknock: error: {_in_flags(message)}", file=sys.stderr)
+    return code

@@ -1,0 +1,44 @@
+"""Writing results."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pyknock._files import write_atomically
+from pyknock.data.files.cells import FORMULA_STARTS
+
+
+def check_targets(targets: Sequence[str | None], inputs: Sequence[str | None]) -> None:
+    """Refuse, before any time is spent, a target that cannot be written or that would replace another file of this run."""
+    taken = {Path(name).resolve() for name in inputs if name}
+    for name in filter(None, targets):
+        path = Path(name).expanduser().resolve()
+        if path in taken:
+            raise ValueError(f"Writing to {name} would overwrite another file of this command. Choose another name.")
+        if path.is_dir() or not path.parent.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+            cause = "it is a folder" if path.is_dir() else "its folder does not exist or is not writable"
+            raise ValueError(f"Cannot write {name}: {cause}.")
+        taken.add(path)
+
+
+def write_csv(frame: pd.DataFrame, target: str | None) -> None:
+    """Write UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    cells = frame.apply(lambda column: column if column.dtype.kind in "iuf" else column.astype(object).map(_as_text))
+    content = cells.rename(columns=_as_text).to_csv(index=False, lineterminator="\n").encode()
+    if target:
+        write_atomically(target, content)
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(content)
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return f"'{value}" if isinstance(value, str) and value.lstrip("'").startswith(FORMULA_STARTS) else value

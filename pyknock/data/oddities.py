@@ -1,0 +1,97 @@
+"""Constant, duplicated and collinear columns.
+
+A column that the others determine cannot be told from them by any outcome, and its only valid knockoff is a
+copy. Inside one group there is no such problem, since the group is judged as a whole.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse import csgraph
+
+from pyknock._checks import listing, warn
+from pyknock.data.groups import COPIED, COVARIATE
+from pyknock.data.table import Table
+
+_MAX_CHECKED = 2500
+_MESSAGES = {
+    "duplicate": "These columns are duplicates, up to scale, so they cannot be selected: {}. "
+    "Keep one of each set, or judge them together with `groups`.",
+    "collinear": "These columns are collinear, so they cannot be selected: {}. "
+    "Leave out one of each set, or judge them together with `groups`.",
+    "one-hot": "These columns are a one-hot block, so they cannot be selected one by one: {}. "
+    "A block is one categorical variable: pass it as one factor column, or join it with `groups`.",
+}
+
+
+def mark_copies(table: Table, groups: np.ndarray) -> np.ndarray:
+    """Return ``groups`` with `COPIED` for columns that must be their own knockoffs, and name them in warnings."""
+    values, names, marked = table.values, np.array(table.names), groups.copy()
+    constant = ~(np.fmax.reduce(values) > np.fmin.reduce(values))
+    if (constant & (groups >= 0)).any():
+        warn(f"Column {listing(names[constant & (groups >= 0)])} is constant, so it is never selected.")
+    usable = ~constant & np.array([column.kind != "categorical" for column in table.columns])
+    twins = duplicates(values)
+    for members in twins:
+        usable[members[1:]] = False
+    found = defaultdict(list)
+    for kind, sets in (("duplicate", twins), ("collinear", linear_relations(values, usable))):
+        for members in sets:
+            if len(set(groups[members])) > 1:
+                marked[members] = COPIED
+                found["one-hot" if _is_one_hot(values[:, members]) else kind].append(listing(names[members], 8))
+    for kind, shown in found.items():
+        warn(_MESSAGES[kind].format("; ".join(shown[:5]) + ("; and more" if len(shown) > 5 else "")))
+    marked[constant] = COPIED
+    return np.where(groups == COVARIATE, COVARIATE, marked)
+
+
+def _is_one_hot(block: np.ndarray) -> bool:
+    block = block[~np.isnan(block).any(axis=1)]
+    return bool(np.isin(block, (0, 1)).all() and (block.sum(axis=1) == 1).all())
+
+
+def duplicates(values: np.ndarray) -> list[np.ndarray]:
+    """Sets of varying columns that are equal up to a shift and a scale, and have the same gaps."""
+    probe = np.sin(np.arange(1.0, len(values) + 1) ** 2)
+    found = defaultdict(list)
+    for j in range(values.shape[1]):
+        x = values[:, j].copy()
+        seen = ~np.isnan(x)
+        x = x[seen]
+        if len(x) > 2 and x.max() > x.min():
+            x = x - x.mean()
+            found[round(abs(x @ probe[seen]) / x.std(), 8), len(x)].append(j)
+    return [np.array(twins) for twins in found.values() if len(twins) > 1]
+
+
+def linear_relations(values: np.ndarray, usable: np.ndarray) -> list[np.ndarray]:
+    """Sets of ``usable`` columns that are tied by an exact linear relation.
+
+    Only tables with clearly more complete rows than columns are checked: otherwise there always are relations.
+    """
+    columns = np.flatnonzero(usable)
+    if not 2 < len(columns) <= _MAX_CHECKED:
+        return []
+    rows = np.flatnonzero(~np.isnan(values).any(axis=1, where=usable))
+    if len(rows) < max(1.5 * len(columns), len(values) / 2):
+        return []
+    mean = np.mean(values, axis=0, where=np.isin(np.arange(len(values)), rows)[:, None])[columns]
+    gram = np.zeros((len(columns), len(columns)))
+    for chunk in np.array_split(rows, len(rows) // 4096 + 1):
+        centred = values[np.ix_(chunk, columns)] - mean
+        gram += centred.T @ centred
+    scale = np.sqrt(np.diag(gram))
+    scale[scale == 0] = 1
+    gram = gram / np.outer(scale, scale)
+    np.fill_diagonal(gram, 1)
+    factor, failed = linalg.lapack.dpotrf(gram)
+    if not failed and np.diag(factor).min() > 1e-5:
+        return []
+    eigenvalues, vectors = linalg.eigh(gram)
+    null = vectors[:, eigenvalues < 1e-10]
+    count, component = csgraph.connected_components(np.abs(null @ null.T) > 1e-7, directed=False)
+    return [columns[component == k] for k in range(count) if np.sum(component == k) > 1]

@@ -1,0 +1,1 @@
+"""Are these knockoffs to be trusted?"""

@@ -1,0 +1,31 @@
+"""Generators: X -> knockoffs. A generator never sees y."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pyknock.generators.base import KnockoffGenerator
+
+# Each class is imported when asked for, so that torch loads only if it is used.
+GENERATORS = {
+    "vae": ("vae", "VAEKnockoffs"),
+    "catvae": ("vae", "CatVAEKnockoffs"),
+    "gaussian": ("gaussian", "GaussianKnockoffs"),
+    "fixed": ("fixed", "FixedXKnockoffs"),
+}
+_SAVED_ONLY = {"liu_zheng": ("paper", "LiuZhengKnockoffs")}
+
+
+def generator_class(name: str) -> type[KnockoffGenerator]:
+    module, attribute = {**GENERATORS, **_SAVED_ONLY}[name]
+    found: type[KnockoffGenerator] = getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
+    return found
+
+
+def generator_name(generator: object) -> str | None:
+    """The registered name of a generator's exact class, if it has one."""
+    kind = type(generator)
+    places = {(f"{__name__}.{module}", cls): name for name, (module, cls) in {**GENERATORS, **_SAVED_ONLY}.items()}
+    return places.get((kind.__module__, kind.__name__))

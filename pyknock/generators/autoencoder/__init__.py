@@ -1,0 +1,1 @@
+"""The torch side of a VAE generator: latents, networks and the trainer."""

@@ -1,0 +1,71 @@
+"""What a likelihood offers to the trainer and to the sampler."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """A block of parts as standard normal residuals, given the latent.
+
+    An observed value puts its residual between ``low`` and ``high``, which are equal for a continuous value.
+    ``invert`` turns residuals into values, and into keys that order the rows as the values do, without ties.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    invert: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class Likelihood(nn.Module, ABC):
+    """The law of a block of ``width`` parts given the decoder's output ``eta``, one number per part.
+
+    ``levels`` is the largest number of levels among the parts. Gaps reach the torch methods as zeros, with
+    ``seen`` marking the rest, and reach the NumPy methods as NaN.
+    """
+
+    def __init__(self, width: int, levels: int) -> None:
+        super().__init__()
+        self.width = width
+
+    @abstractmethod
+    def initialise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fit the parts one by one. Return their ``eta``, and its change per unit of their features."""
+
+    def explain(self, share: np.ndarray) -> None:
+        """Take note that the latent starts out explaining this share of each feature's variance."""
+
+    @abstractmethod
+    def features(self, x: Tensor) -> Tensor:
+        """Centred inputs for the encoder, on about the scale of the residuals."""
+
+    @abstractmethod
+    def log_prob(self, x: Tensor, seen: Tensor | None, eta: Tensor, spread: Tensor) -> Tensor:
+        """The log-likelihood of each row. ``spread`` is a log scale that the decoder sets for the row."""
+
+    @abstractmethod
+    def residuals(self, x: np.ndarray, eta: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> Residuals: ...
+
+
+def row_sums(terms: Tensor, seen: Tensor | None) -> Tensor:
+    return (terms if seen is None else terms * seen).sum(dim=1)
+
+
+def column_means(x: np.ndarray) -> np.ndarray:
+    return np.nansum(x, axis=0, dtype=float) / np.maximum((~np.isnan(x)).sum(axis=0), 1)
+
+
+def assign(target: Tensor, values: np.ndarray | float) -> None:
+    with torch.no_grad():
+        target.copy_(torch.as_tensor(np.array(values)))
+
+
+def as_array(tensor: Tensor) -> np.ndarray:
+    return tensor.detach().cpu().numpy()

@@ -1,0 +1,111 @@
+"""The fitted repair: a Gaussian law of the residuals for each stratum of rows and block of parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from pyknock.generators.conditional import KnockoffLaw, knockoff_law
+from pyknock.generators.repair.blocks import find_blocks
+from pyknock.generators.repair.covariance import Regression, estimate, expected_residuals, with_intercept
+from pyknock.generators.repair.gibbs import Sampler
+from pyknock.generators.repair.strata import assign, find_strata
+from pyknock.generators.weights import inverse
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The law of the residuals of ``parts`` in one ``stratum``, and of their knockoffs."""
+
+    stratum: int
+    parts: np.ndarray
+    coefficients: np.ndarray
+    precision: np.ndarray
+    law: KnockoffLaw
+
+    def draw(self, given: np.ndarray, low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        mean = with_intercept(given) @ self.coefficients
+        sampler = Sampler(low, high)
+        # The chain forgets its start more slowly where the other parts leave a part less room.
+        stiffness = np.quantile(np.diag(self.precision)[sampler.open], 0.95) if sampler.panels else 0
+        centred = sampler.run(mean, self.precision, int(np.clip(4 + 5 * stiffness, 8, 150)), rng)
+        return mean + self.law.draw(centred, rng.standard_normal(low.shape, dtype=np.float32))
+
+
+@dataclass(frozen=True)
+class Repair:
+    rule: np.ndarray
+    pieces: list[Piece]
+
+    def draw(self, given: np.ndarray, low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Knockoffs of residuals that lie between ``low`` and ``high``."""
+        if len(self.pieces) == 1:
+            return self.pieces[0].draw(given, low, high, rng)
+        strata, knockoffs = assign(given, self.rule), np.empty_like(low)
+        for piece in self.pieces:
+            if len(rows := np.flatnonzero(strata == piece.stratum)):
+                bounds = _cut(low, high, rows, piece.parts)
+                knockoffs[np.ix_(rows, piece.parts)] = piece.draw(given[rows], *bounds, rng)
+        return knockoffs
+
+    def simulate(self, given: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Residuals drawn afresh from the model."""
+        strata, width = assign(given, self.rule), 1 + max(piece.parts[-1] for piece in self.pieces)
+        residuals = rng.standard_normal((len(given), width), dtype=np.float32)
+        for piece in self.pieces:
+            rows = np.flatnonzero(strata == piece.stratum)
+            cells, root = np.ix_(rows, piece.parts), linalg.cholesky(_nudged(piece.precision))
+            mean = with_intercept(given[rows]) @ piece.coefficients
+            residuals[cells] = mean + linalg.solve_triangular(root, residuals[cells].T).T
+        return residuals
+
+    def state(self) -> dict[str, Any]:
+        return {"rule": self.rule, "pieces": [{**vars(piece), "law": vars(piece.law)} for piece in self.pieces]}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Repair:
+        return cls(state["rule"], [Piece(**{**piece, "law": KnockoffLaw(**piece["law"])}) for piece in state["pieces"]])
+
+
+def fit_repair(
+    given: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    groups: np.ndarray,
+    strength: np.ndarray,
+    block_size: int,
+    rng: np.random.Generator,
+) -> Repair:
+    """Fit to one draw of the latent. ``strength`` is how much each column of ``given`` moves the parts."""
+    m = low.shape[1]
+    expected, observed = expected_residuals(low, high)
+    rule = find_strata(given, expected, strength, rng)
+    if m <= block_size:
+        blocks = [np.arange(m)]
+    else:
+        blocks = find_blocks(Regression(given).residuals(expected), groups, block_size)
+    del expected
+    strata, pieces = assign(given, rule), []
+    for stratum in range(rule.shape[1]):
+        rows = np.flatnonzero(strata == stratum)
+        for parts in blocks:
+            coefficients, covariance = estimate(given[rows], *_cut(low, high, rows, parts), rng)
+            law = knockoff_law(covariance, "mvr", groups[parts], stretch=1 - observed[parts])
+            single = KnockoffLaw(*(array.astype(np.float32) for array in (law.keep, law.root, law.s)))
+            pieces.append(Piece(stratum, parts, coefficients, inverse(covariance).astype(np.float32), single))
+    return Repair(rule, pieces)
+
+
+def _nudged(precision: np.ndarray) -> np.ndarray:
+    """Undo any loss of positive definiteness from rounding to single precision."""
+    return precision.astype(float) * (1 + 1e-5 * np.eye(len(precision)))
+
+
+def _cut(low: np.ndarray, high: np.ndarray, rows: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if (len(rows), len(parts)) == low.shape:
+        return low, high
+    part = low[np.ix_(rows, parts)]
+    return part, part if high is low else high[np.ix_(rows, parts)]

@@ -1,0 +1,87 @@
+"""Starting R through rpy2, and moving values to it without rpy2's converters."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+class RUnavailableError(ImportError):
+    """R, rpy2 or an R package is missing or cannot be loaded."""
+
+
+@cache
+def start() -> Any:
+    """Return ``rpy2.rinterface`` with R running. Inside R, it attaches to that R and starts no other."""
+    inside_r = "rpycall" in sys.modules  # reticulate's own module.
+    if inside_r:
+        os.environ["R_SESSION_INITIALIZED"] = f'PID={os.getpid()}:NAME="reticulate"'
+    home = os.environ.get("R_HOME")
+    if not (os.path.isdir(home) if home else shutil.which("R") or sys.platform == "win32"):
+        raise RUnavailableError(
+            "R was not found. Install it (https://www.r-project.org) and put it on the PATH, "
+            "or set R_HOME to the folder that `R RHOME` prints."
+        )
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except Exception as error:  # rpy2 reports a mismatch with R through several classes, cffi's among them.
+        if isinstance(error, ModuleNotFoundError) and (error.name or "").startswith("rpy2"):
+            raise RUnavailableError(
+                "rpy2 is not installed. Run `pip install rpy2`, or `pip install rpy2==3.5.17` for R before 4.5."
+            ) from error
+        if "symbol" in str(error):
+            raise RUnavailableError(
+                f"This rpy2 is too new for the installed R ({error}). Run `pip install rpy2==3.5.17`, or upgrade R."
+            ) from error
+        raise RUnavailableError(
+            f"rpy2 could not start R ({error}). Check that R runs, and set R_HOME to what `R RHOME` prints."
+        ) from error
+    return rinterface
+
+
+@cache
+def evaluate(code: str) -> Any:
+    """The value of R code that has no side effects, such as a function definition."""
+    r = start()
+    return r.baseenv["eval"](r.parse(code), r.baseenv["new.env"](parent=r.globalenv))
+
+
+def to_r(value: Any) -> Any:
+    """Convert scalars, vectors, matrices, labels (to factors) and mappings (to lists); R objects pass through."""
+    r = start()
+    if isinstance(value, r.Sexp):
+        return value
+    if value is None:
+        return r.NULL
+    if isinstance(value, Mapping):
+        return r.baseenv["list"](**{str(key): to_r(item) for key, item in value.items()})
+    if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
+        labels = pd.Categorical(value).remove_unused_categories()
+        return r.baseenv["factor"](to_r(labels.astype(str)), levels=to_r(labels.categories.astype(str)))
+    array = np.asarray(value)
+    if array.dtype.kind == "O" and not any(isinstance(item, str) for item in array.flat):
+        array = array.astype(float)
+    flat = array.ravel(order="F")
+    if array.dtype.kind == "b":
+        vector = r.BoolSexpVector(flat.tolist())
+    elif array.dtype.kind in "iuf":
+        vector = r.FloatSexpVector.from_memoryview(memoryview(np.array(flat, dtype=float)))
+    else:
+        vector = r.StrSexpVector([str(item) for item in flat])
+    if array.ndim > 1:
+        vector.do_slot_assign("dim", r.IntSexpVector(array.shape))
+    return vector
+
+
+def to_numbers(value: Any) -> np.ndarray:
+    """Copy an R vector or matrix of numbers, column by column."""
+    return np.array(start().baseenv["as.double"](value).memoryview())

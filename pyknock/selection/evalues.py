@@ -1,0 +1,28 @@
+"""Combining many draws: derandomised knockoffs (Ren and Barber, 2024) and e-BH (Wang and Ramdas, 2022)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyknock.selection.threshold import threshold
+
+
+def knockoff_evalues(W: np.ndarray, level: float, offset: int = 1) -> np.ndarray:
+    """e = p 1{W >= T} / (1 + #{W <= -T}), whose sum over the null variables has mean at most p.
+
+    T is the knockoff threshold at ``level``. Where there is none, it is the point at which too few positive W
+    remain to reach the level. That is a stopping time too, and gives some evidence rather than none.
+    """
+    cut = threshold(W, level, offset)
+    if np.isinf(cut):
+        sizes = np.unique(np.abs(W[W != 0]))
+        remaining = len(W) - np.searchsorted(np.sort(W), sizes)
+        cut = np.min(sizes[remaining * level < 1], initial=np.inf)
+    return len(W) * (cut <= W) / (1 + np.sum(-cut >= W))
+
+
+def ebh_threshold(evalues: np.ndarray, fdr: float) -> float:
+    """The least e-value that e-BH selects: the k-th largest, for the largest k with e >= p / (fdr k)."""
+    ordered = np.sort(evalues)[::-1]
+    passing = ordered * fdr * np.arange(1, len(ordered) + 1) >= len(ordered) * (1 - 1e-12)
+    return float(ordered[passing][-1]) if passing.any() else float("inf")

@@ -1,0 +1,205 @@
+"""What `select` returns."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyknock._checks import check_choice
+from pyknock.selection.evalues import ebh_threshold, knockoff_evalues
+from pyknock.selection.problem import Problem
+from pyknock.selection.threshold import estimated_fdp, threshold
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN = 30
+
+
+@dataclass(repr=False, eq=False)
+class SelectionResult:
+    """The selected variables, and the evidence for every variable.
+
+    Arrays have one entry per column of X. Columns of a group share its figures, and covariates and excluded
+    columns have W = 0.
+
+    Attributes:
+        selected: The 0-based indices of the selected columns, ascending.
+        W: The statistic; with several draws, its mean.
+        threshold: The least W selected; infinite if nothing is. With several draws the e-values decide, and
+            this is NaN.
+        direction: +1 or -1 for the sign of the effect, 0 where it has none (see docs/selection.md).
+        frequency: The share of single draws that select the variable.
+        evalues: With several draws, the mean e-values; otherwise ``None``.
+        W_draws: The statistic of each draw, as draws x columns.
+        generator: The fitted generator, or ``None`` for ready-made knockoffs.
+        seed: Pass it as ``random_state`` to repeat the analysis.
+        calibration: With ``generator="auto"``, each candidate's FDR and power.
+    """
+
+    selected: np.ndarray
+    W: np.ndarray
+    threshold: float
+    direction: np.ndarray
+    frequency: np.ndarray
+    evalues: np.ndarray | None
+    W_draws: np.ndarray
+    fdr: float
+    offset: int
+    generator: Any
+    statistic: str
+    family: str | None
+    n_rows: int
+    seed: int
+    calibration: pd.DataFrame | None
+    problem: Problem
+    first_draw: np.ndarray
+
+    @classmethod
+    def from_statistics(
+        cls, problem: Problem, W: np.ndarray, first_draw: np.ndarray, *, fdr: float, offset: int, **rest: Any
+    ) -> SelectionResult:
+        """Run the filter on draws x groups of statistics."""
+
+        def by_column(values: np.ndarray) -> np.ndarray:
+            spread = np.zeros((*values.shape[:-1], len(problem.names)))
+            spread[..., problem.places] = values[..., problem.groups]
+            return spread
+
+        cuts = np.array([threshold(draw, fdr, offset) for draw in W])
+        votes = cuts[:, None] <= W
+        chosen, cut, evalues = votes[0], float(cuts[0]), None
+        if len(W) > 1:
+            # Half the target for each draw is Ren and Barber's advice: draws must agree for e-BH to select.
+            mean = np.mean([knockoff_evalues(draw, fdr / 2, offset) for draw in W], axis=0)
+            chosen, cut, evalues = mean >= ebh_threshold(mean, fdr), math.nan, by_column(mean)
+        return cls(
+            selected=np.flatnonzero(by_column(chosen)),
+            W=by_column(W.mean(axis=0)),
+            threshold=cut,
+            direction=np.zeros(len(problem.names), dtype=int),
+            frequency=by_column(votes.mean(axis=0)),
+            evalues=evalues,
+            W_draws=by_column(W),
+            fdr=fdr,
+            offset=offset,
+            problem=problem,
+            first_draw=first_draw,
+            **rest,
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the selected columns."""
+        return [self.problem.names[j] for j in self.selected]
+
+    @property
+    def n_draws(self) -> int:
+        return len(self.W_draws)
+
+    @property
+    def groups(self) -> list[str | None] | None:
+        """Each column's group, or ``None`` if there are no groups."""
+        if not self.problem.grouped:
+            return None
+        labels = {j: self.problem.labels[g] for j, g in zip(self.problem.places, self.problem.groups, strict=True)}
+        return [labels.get(j) for j in range(len(self.W))]
+
+    @property
+    def selected_groups(self) -> list[str]:
+        """The names of the selected groups; without groups, of the selected columns."""
+        chosen = self.problem.groups[np.isin(self.problem.places, self.selected)]
+        return [self.problem.labels[g] for g in np.unique(chosen)]
+
+    @property
+    def knockoffs(self) -> Any:
+        """The first draw of knockoffs, in the form of X without its excluded columns."""
+        table = self.problem.table
+        return table.restore(self.first_draw, table.can_hold(self.first_draw))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """How the analysis was run."""
+        generator = "ready-made knockoffs" if self.generator is None else type(self.generator).__name__
+        names = ("fdr", "offset", "statistic", "family", "n_draws", "n_rows", "seed")
+        return {"generator": generator, **{name: getattr(self, name) for name in names}}
+
+    @property
+    def reason(self) -> str | None:
+        """Why nothing was selected, or ``None`` if something was."""
+        if len(self.selected):
+            return None
+        W = self.W_draws[0, self._leaders]
+        needed, unit = math.ceil(1 / self.fdr - 1e-9), self._unit
+        rule = f"knockoff+ selects either nothing or at least 1/fdr = {needed} {unit}"
+        if not (self.W_draws > 0).any():
+            return f"None of the {unit} did better than its knockoff." + (f" Note that {rule}." if self.offset else "")
+        if (self.offset or self.n_draws > 1) and len(W) < needed:
+            return f"{rule}, and there are only {len(W)} to choose from. It takes an fdr of at least {1 / len(W):.2g}."
+        if self.n_draws > 1:
+            return (
+                f"The draws do not agree enough: e-BH selects either nothing or at least 1/fdr = {needed} {unit}, "
+                f"and {np.sum(self.frequency[self._leaders] >= 0.5)} were selected by half of the draws or more."
+            )
+        lead = int(np.sum(-min(W.min(), 0) < W))
+        least = estimated_fdp(W, self.offset)[1].min()
+        text = f"{rule}, and only {lead}" if self.offset else f"{lead} {unit}"
+        text += " lead every knockoff that beat its original."
+        return text + (f" With these knockoffs, the first selection comes at fdr {least:.2g}." if least < 1 else "")
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per column of X, in its order."""
+        frame = pd.DataFrame({"variable": self.problem.names, "W": self.W, "direction": self.direction})
+        frame["selected"] = np.isin(np.arange(len(frame)), self.selected)
+        if self.evalues is not None:
+            frame = frame.assign(frequency=self.frequency, evalue=self.evalues)
+        return frame.assign(group=self.groups) if self.problem.grouped else frame
+
+    def plot(self, kind: str = "W", ax: Axes | None = None) -> Axes:
+        """Draw ``"W"`` with the threshold, the selection ``"frequency"``, or the generator's ``"training"``."""
+        from pyknock import plots
+
+        check_choice("kind", kind, ("W", "frequency", "training"))
+        if kind == "training":
+            if not len(getattr(self.generator, "history_", ())):
+                raise ValueError("This generator has no training history.")
+            return plots.training(self.generator.history_, ax)
+        leaders = self._leaders
+        chosen = np.isin(leaders, self.selected)
+        if kind == "frequency":
+            return plots.frequencies(self.frequency[leaders], chosen, self.problem.labels, self.n_draws, ax)
+        return plots.statistics(self.W[leaders], chosen, self.problem.labels, self.threshold, self.fdr, ax)
+
+    def __repr__(self) -> str:
+        rule = f"e-BH over {self.n_draws} draws" if self.n_draws > 1 else "knockoff+" if self.offset else "knockoff"
+        method = [self.settings["generator"], self.statistic + (f" ({self.family})" if self.family else "")]
+        lines = [
+            f"Selected {len(self.selected_groups)} of {len(self.problem.labels)} {self._unit} "
+            f"at FDR {self.fdr:g} ({rule}"
+            + (f", W >= {self.threshold:.3g})" if math.isfinite(self.threshold) else ")"),
+            f"{', '.join(method)}, {self.n_rows} rows, seed {self.seed}",
+            "",
+        ]
+        if self.reason:
+            return "\n".join([*lines, textwrap.fill(f"Nothing was selected. {self.reason}", 100)])
+        frame = self.to_frame().query("selected").drop(columns="selected")
+        frame = frame.sort_values("W", ascending=False, kind="stable").head(_SHOWN)
+        frame["direction"] = frame.direction.map({1: "+", -1: "-", 0: ""})
+        lines.append(frame.to_string(index=False, float_format="{:.3g}".format))
+        if len(self.selected) > _SHOWN:
+            lines.append(f"... and {len(self.selected) - _SHOWN} more")
+        return "\n".join(lines)
+
+    @property
+    def _unit(self) -> str:
+        return "groups" if self.problem.grouped else "variables"
+
+    @property
+    def _leaders(self) -> np.ndarray:
+        """The first column of each group."""
+        return self.problem.places[np.unique(self.problem.groups, return_index=True)[1]]

@@ -1,0 +1,18 @@
+"""Feature statistics: (X, Xk, y) -> W, where swapping a variable with its knockoff flips the sign of its W."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyknock.statistics.estimator import from_estimator
+from pyknock.statistics.forest import random_forest
+from pyknock.statistics.lasso import lasso_coefdiff, lasso_lambdadiff, lasso_lambdasmax
+
+STATISTICS: dict[str, Callable[..., np.ndarray]] = {
+    "lasso_coefdiff": lasso_coefdiff,
+    "lasso_lambdasmax": lasso_lambdasmax,
+    "lasso_lambdadiff": lasso_lambdadiff,
+    "random_forest": random_forest,
+}
+
+__all__ = ["STATISTICS", "from_estimator", "lasso_coefdiff", "lasso_lambdadiff", "lasso_lambdasmax", "random_forest"]

@@ -1,0 +1,48 @@
+"""The random forest statistic."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from pyknock._checks import check_count
+from pyknock._random import Seed, small_seed
+from pyknock.statistics.contest import Layout, prepare
+
+
+def random_forest(
+    X: Any,
+    Xk: Any,
+    y: Any,
+    family: str = "auto",
+    random_state: Seed = None,
+    *,
+    n_estimators: int = 100,
+    max_features: float | int | str = 0.15,
+    min_samples_leaf: int = 2,
+    min_samples_split: int = 12,
+    n_jobs: int | None = None,
+    **layout: Unpack[Layout],
+) -> np.ndarray:
+    """W = impurity importance of the variable - that of its knockoff, in one forest grown on both.
+
+    It finds effects that are not monotone, which the lasso misses. The options are scikit-learn's. Leaves
+    are small so that a variable seen in only a few rows can still be split on.
+    """
+    from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+
+    contest = prepare(X, Xk, y, family, random_state, **layout)
+    outcome = contest.response.values
+    regression = contest.response.family == "gaussian"
+    forest = (RandomForestRegressor if regression else RandomForestClassifier)(
+        n_estimators=check_count("n_estimators", n_estimators),
+        max_features=max_features,
+        min_samples_leaf=check_count("min_samples_leaf", min_samples_leaf),
+        min_samples_split=check_count("min_samples_split", min_samples_split, 2),
+        n_jobs=n_jobs,
+        random_state=small_seed(contest.rng),
+    )
+    forest.fit(contest.features.T, (outcome - outcome.mean()) / outcome.std() if regression else outcome)
+    first, second = contest.pool(forest.feature_importances_)
+    return contest.unswap(first - second)

@@ -1,0 +1,62 @@
+"""Lasso statistics (Barber and Candes, 2015; Candes et al., 2018).
+
+Penalties follow glmnet's convention: the loss is the mean negative log-likelihood, and features have variance 1.
+Covariates are not penalised.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from pyknock._checks import check_count
+from pyknock._random import Seed
+from pyknock.statistics.contest import Contest, Layout, prepare
+from pyknock.statistics.path import cross_validated_coefficients, entry_penalties
+
+
+def lasso_coefdiff(
+    X: Any,
+    Xk: Any,
+    y: Any,
+    family: str = "auto",
+    random_state: Seed = None,
+    *,
+    n_folds: int = 5,
+    **layout: Unpack[Layout],
+) -> np.ndarray:
+    """W = |coefficient of the variable| - |coefficient of its knockoff|, at the cross-validated penalty.
+
+    The absolute coefficients of a categorical variable or a group, and of the classes of a multinomial outcome,
+    are added up.
+    """
+    n_folds = check_count("n_folds", n_folds, 2)
+    contest = prepare(X, Xk, y, family, random_state, **layout)
+    first, second = contest.pool(np.abs(cross_validated_coefficients(contest, n_folds)).sum(axis=0))
+    return contest.unswap(first - second)
+
+
+def lasso_lambdasmax(
+    X: Any, Xk: Any, y: Any, family: str = "auto", random_state: Seed = None, **layout: Unpack[Layout]
+) -> np.ndarray:
+    """The paper's signed max lambda: W = max(Z, Zk) sign(Z - Zk).
+
+    Z and Zk are the largest penalties at which the variable and its knockoff are in the lasso model.
+    """
+    contest = prepare(X, Xk, y, family, random_state, **layout)
+    first, second = _entries(contest)
+    return contest.unswap(np.maximum(first, second) * np.sign(first - second))
+
+
+def lasso_lambdadiff(
+    X: Any, Xk: Any, y: Any, family: str = "auto", random_state: Seed = None, **layout: Unpack[Layout]
+) -> np.ndarray:
+    """W = Z - Zk, with Z and Zk as in `lasso_lambdasmax`."""
+    contest = prepare(X, Xk, y, family, random_state, **layout)
+    first, second = _entries(contest)
+    return contest.unswap(first - second)
+
+
+def _entries(contest: Contest) -> tuple[np.ndarray, np.ndarray]:
+    return contest.pool(entry_penalties(contest), np.maximum)
