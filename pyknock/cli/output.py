@@ -15,7 +15,7 @@ from pyknock.data.files.cells import FORMULA_STARTS
 
 
 def check_targets(targets: Sequence[str | None], inputs: Sequence[str | None]) -> None:
-    """Refuse, before any time is spent, a target that cannot be written or that would replace another file of this run."""
+    """Refuse at the start a target that cannot be written, or that would replace another file of this run."""
     taken = {Path(name).resolve() for name in inputs if name}
     for name in filter(None, targets):
         path = Path(name).expanduser().resolve()

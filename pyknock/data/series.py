@@ -18,7 +18,7 @@ from pyknock.data.columns import Column
 _MAX_INFERRED_LEVELS = 60
 _DATE = re.compile(r"\s*(\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{4}|\d{1,2}/\d{1,2}/\d{2})([ T].*)?")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|index|rownames?)$|^unnamed: \d+$)|[a-z](Id|ID)$")
-_LEAVE_OUT = "Leave it out with `exclude`"
+_LEAVE_OUT = "Drop it or name it in `exclude`"
 
 
 def describe(series: pd.Series, name: str, kind: str | None) -> Column:

@@ -61,13 +61,18 @@ class Calibration:
 
         return plots.calibration(self.table, self.target, ax)
 
-    def __repr__(self) -> str:
+    @property
+    def summary(self) -> str:
+        """The outcome in plain words."""
         failing = ", ".join(self.table.scenario[~self.table.holds])
-        verdict = f"The FDR exceeds its target in: {failing}." if failing else "The FDR holds in every scenario."
+        text = f"The FDR exceeds its target in: {failing}." if failing else "The FDR holds in every scenario."
         if self.power < 0.01:
-            verdict += " But next to nothing was selected, so this says little; raise `fdr`, `n_signals` or `size`."
+            text += " But next to nothing was selected, so this says little; raise `fdr`, `n_signals` or `size`."
+        return text
+
+    def __repr__(self) -> str:
         head = f"{type(self.generator).__name__} with {self.statistic} at FDR {self.target:g}"
-        return f"{head}\n\n{self.table.to_string(index=False, float_format='{:.3f}'.format)}\n\n{verdict}"
+        return f"{head}\n\n{self.table.to_string(index=False, float_format='{:.3f}'.format)}\n\n{self.summary}"
 
 
 def calibrate(

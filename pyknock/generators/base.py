@@ -102,10 +102,11 @@ class KnockoffGenerator(BaseEstimator, ABC):
     def streams(self, count: int, random_state: Seed) -> list[np.random.Generator]:
         """The random numbers of the next ``count`` draws."""
         if random_state is None:
+            seed, first = self.seed_, self._n_drawn
             self._n_drawn += count
-            return [stream(self.seed_, f"call {k}") for k in range(self._n_drawn - count, self._n_drawn)]
-        seed = as_seed(random_state)
-        return [stream(seed, f"draw {k}") for k in range(count)]
+        else:
+            seed, first = as_seed(random_state), 0
+        return [stream(seed, f"call {k}") for k in range(first, first + count)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted generator, without its training rows, to a file that `pyknock.load` opens."""

@@ -66,10 +66,7 @@ class Coder:
         knockoff = np.full(len(x), self.limits[0])
         rows = np.flatnonzero(~np.isnan(x))
         for k, value in enumerate(self.peeled):
-            if match:
-                taken = _ranking(-keys[k, rows])[: np.count_nonzero(x == value)]
-            else:
-                taken = np.flatnonzero(drawn[k, rows])
+            taken = _ranking(-keys[k, rows])[: np.sum(x == value)] if match else np.flatnonzero(drawn[k, rows])
             knockoff[rows[taken]] = value
             rows = np.delete(rows, taken)
         if self.scale is None:

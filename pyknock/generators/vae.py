@@ -17,7 +17,7 @@ from pyknock.generators.autoencoder.latents import GaussianLatent, GumbelLatent,
 from pyknock.generators.autoencoder.layers import ACTIVATIONS
 from pyknock.generators.autoencoder.network import Autoencoder, Heads, fill_gaps
 from pyknock.generators.autoencoder.training import Schedule, check_device, history_frame, torch_settings, train
-from pyknock.generators.base import KnockoffGenerator
+from pyknock.generators.base import MIN_ROWS, KnockoffGenerator
 from pyknock.generators.coding import Coder, fit_coders
 from pyknock.generators.components import Components, principal_components
 from pyknock.generators.likelihoods.base import as_array
@@ -25,7 +25,6 @@ from pyknock.generators.parts import Parts
 from pyknock.generators.repair import Repair, fit_repair
 from pyknock.generators.repair.covariance import expected_residuals
 
-MIN_MATCHED_ROWS = 50
 _START_ROWS = 10_000
 _MAX_COMPONENTS = 32
 
@@ -142,7 +141,7 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
         for coder, x, column in zip(self._parts.coders, columns, self.columns_, strict=True):
             coder.check(x, column)
         with torch_settings():
-            match = self.match_marginals and len(values) >= MIN_MATCHED_ROWS
+            match = self.match_marginals and len(values) >= MIN_ROWS
             return self._draw_columns(self._network, columns, match, rng).T
 
     def _draw_columns(
@@ -240,7 +239,7 @@ class VAEKnockoffs(_AutoencoderKnockoffs):
         validation_fraction: The share of rows held out, up to 2,000 rows.
         repair: Whether to model the dependence that the latent leaves over. Without it, knockoffs are valid
             only if the columns are independent given the latent.
-        match_marginals: Whether a knockoff column is a rearrangement of the original's values, when 50 or more
+        match_marginals: Whether a knockoff column is a rearrangement of the original's values, when 10 or more
             rows are drawn. Heavy-tailed columns are exempt.
         block_size: The most columns that the repair models jointly; wider tables are split into blocks.
         column_types: Overrides of the inferred types, as a mapping from names or indices, or one per column:

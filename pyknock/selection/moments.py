@@ -39,7 +39,7 @@ class Pairs:
         return Pairs(self.X[features], self.Xk[features], self.column[features], self.group[features])
 
     def most_dependent(self, count: int) -> Pairs:
-        """Keep the ``count`` features in the most correlated pairs. The choice depends on A alone, so tests stay exact."""
+        """Keep the ``count`` features in the most correlated pairs. Only A decides, so tests stay exact."""
         if len(self.X) <= count:
             return self
         A = (self.X + self.Xk)[:, :500].astype(np.float32)

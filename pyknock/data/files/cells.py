@@ -16,12 +16,9 @@ from pyknock.data.files.options import Grid, ReadOptions
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 GAPS = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", ".", "?"})
 _LOGICAL = {"true": True, "false": False}
-_NUMBER = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?|(?i:inf(?:inity)?))"
-    )
-    for mark, other in ((".", ","), (",", "."))
-}
+_DIGITS = r"(?:\d+|[1-9]\d{0,2}(?:[THOUSANDS ']\d{3})+)"
+_PATTERN = rf"[+-]?(?:(?:{_DIGITS}(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][+-]?\d+)?|(?i:inf(?:inity)?))"
+_NUMBER = {a: re.compile(_PATTERN.replace("MARK", a).replace("THOUSANDS", b)) for a, b in ((".", ","), (",", "."))}
 _SIGNS = str.maketrans(
     {
         "\N{MINUS SIGN}": "-",

@@ -1,0 +1,227 @@
+"""What the R package calls. No state is kept here: a fit travels as the bytes of its model file."""
+
+from __future__ import annotations
+
+import importlib
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pyknock
+from pyknock._checks import KnockoffWarning, check_choice, closest
+from pyknock._files import write_atomically
+from pyknock.generators import GENERATORS, generator_class, storage
+from pyknock.generators.base import KnockoffGenerator
+from pyknock.interop import wire
+from pyknock.selection.draws import read_knockoffs
+from pyknock.selection.problem import read_problem
+from pyknock.selection.result import SelectionResult
+from pyknock.selection.scoring import make_scorer
+from pyknock.statistics import STATISTICS, from_estimator
+from pyknock.statistics.plugin import MatrixStatistic
+
+_RECIPES = {f"liu_zheng_{setting}": setting for setting in ("setting1", "setting2", "hiv")}
+_OPERATIONS: dict[str, Callable[..., Any]] = {}
+
+
+def call(name: str, message: list[Any]) -> list[bytearray]:
+    """Run an operation. Errors, warnings and interrupts go back as values, for R to raise in its own way."""
+    reply: dict[str, Any] = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", KnockoffWarning)
+        try:
+            reply["value"] = _OPERATIONS[name](**wire.decode(message))
+        except KeyboardInterrupt:
+            reply["interrupted"] = True
+        except Exception as error:
+            reply["error"] = str(error) or type(error).__name__
+    shown = [str(item.message) for item in caught if issubclass(item.category, UserWarning | RuntimeWarning)]
+    return wire.encode({**reply, "warnings": list(dict.fromkeys(shown))})
+
+
+def _operation(function: Callable[..., Any]) -> Callable[..., Any]:
+    _OPERATIONS[function.__name__] = function
+    return function
+
+
+@_operation
+def echo(value: Any) -> Any:
+    return value
+
+
+@_operation
+def versions() -> dict[str, str]:
+    return {name: str(importlib.import_module(name).__version__) for name in ("numpy", "torch", "sklearn")}
+
+
+@_operation
+def fit(X: Any, generator: dict[str, Any], seed: int, **layout: Any) -> dict[str, Any]:
+    return _describe(_fitted(X, generator, seed, layout))
+
+
+@_operation
+def sample(X: Any, generator: dict[str, Any], seed: int, n_repeats: Any, n_jobs: Any, **layout: Any) -> list[Any]:
+    fitted = _fitted(X, generator, seed, layout)
+    draws = fitted.sample(X, 1 if n_repeats is None else n_repeats, seed, n_jobs=n_jobs)
+    return list(draws)
+
+
+@_operation
+def save(model: bytearray, path: str) -> None:
+    write_atomically(path, bytes(model))
+
+
+@_operation
+def load(path: str) -> dict[str, Any]:
+    return _describe(pyknock.load(path))
+
+
+@_operation
+def select(X: Any, y: Any, generator: dict[str, Any], statistic: dict[str, Any], **options: Any) -> dict[str, Any]:
+    result = pyknock.select(X, y, generator=_generator(generator), statistic=_statistic(statistic), **options)
+    return {
+        "table": result.to_frame(),
+        "knockoffs": result.knockoffs,
+        "fit": result.generator and _describe(result.generator),
+        "unit": "groups" if result.problem.grouped else "variables",
+        "ranked": result.problem.places + 1,
+        "n_ranked": len(result.problem.labels),
+        "n_selected": len(result.selected_groups),
+        **{name: getattr(result, name) for name in ("threshold", "reason", "settings", "W_draws", "calibration")},
+    }
+
+
+@_operation
+def report(
+    X: Any, knockoffs: Any, path: str, model: Any, saved: dict[str, Any], calibration: Any, **layout: Any
+) -> None:
+    """Rebuild a result from the plain values that R keeps, and write its report."""
+    from pyknock.diagnostics.calibration import Calibration
+
+    problem = read_problem(X, **layout)
+    if len(knockoffs) != len(problem.table.values):
+        raise ValueError("A report needs knockoffs for the rows of X, which fixed-X knockoffs with added rows are not.")
+    W = saved.pop("W_draws")[:, problem.places[np.unique(problem.groups, return_index=True)[1]]]
+    direction = saved.pop("direction").astype(int)
+    own = replace(problem, names=problem.table.names)
+    generator = None if model is None else storage.from_bytes(bytes(model))
+    result = SelectionResult.from_statistics(problem, W, read_knockoffs(own, knockoffs)[0], generator=generator, **saved)
+    result.direction = direction
+    measured = calibration and Calibration(calibration["table"], calibration["target"], generator, result.statistic)
+    pyknock.write_report(result, path, calibration=measured)
+
+
+@_operation
+def statistic(X: Any, Xk: Any, y: Any, statistic: dict[str, Any], family: str, seed: int, **layout: Any) -> Any:
+    problem = read_problem(X, **layout)
+    W = make_scorer(_statistic(statistic))(problem, read_knockoffs(problem, Xk)[0], y, family, seed)
+    return {"W": W, "names": problem.labels}
+
+
+@_operation
+def threshold(W: Any, fdr: float, offset: int) -> float:
+    return pyknock.threshold(W, fdr, offset)
+
+
+@_operation
+def diagnose(X: Any, Xk: Any, **options: Any) -> dict[str, Any]:
+    found = pyknock.diagnose(X, Xk, **options)
+    pairs = found.pairs
+    across = np.triu(pairs.group[:, None] != pairs.group)
+    products = {"X": (pairs.X, pairs.X), "knockoffs": (pairs.Xk, pairs.Xk), "across": (pairs.Xk, pairs.X)}
+    correlations = pd.DataFrame({name: (a @ b.T)[across] / a.shape[1] for name, (a, b) in products.items()})
+    fields = {name: getattr(found, name) for name in ("verdict", "message", "tests", "columns", "worst")}
+    return {**fields, "correlations": correlations}
+
+
+@_operation
+def calibrate(X: Any, generator: dict[str, Any], statistic: dict[str, Any], **options: Any) -> dict[str, Any]:
+    found = pyknock.calibrate(X, _generator(generator), statistic=_statistic(statistic), **options)
+    fields = {name: getattr(found, name) for name in ("table", "target", "statistic", "candidates", "holds", "summary")}
+    return {**fields, "fit": _describe(found.generator)}
+
+
+@_operation
+def find_groups(X: Any, min_correlation: float) -> list[str]:
+    return pyknock.find_groups(X, min_correlation)
+
+
+@_operation
+def load_hiv(**options: Any) -> dict[str, Any]:
+    data = pyknock.datasets.load_hiv(**options)
+    return {"X": data.X, "resistance": data.resistance, "tsm": sorted(data.tsm)}
+
+
+@_operation
+def make_design(**options: Any) -> dict[str, Any]:
+    return vars(pyknock.datasets.make_design(**options))
+
+
+@_operation
+def make_outcome(**options: Any) -> dict[str, Any]:
+    y, truth = pyknock.datasets.make_outcome(**options)
+    return {"y": y, "truth": truth + 1}
+
+
+def _generator(spec: dict[str, Any]) -> Any:
+    """``spec`` holds either a saved ``model``, or a ``name`` and its ``options``."""
+    if "model" in spec:
+        return storage.from_bytes(bytes(spec["model"]))
+    name, options = check_choice("generator", spec["name"], [*GENERATORS, *_RECIPES, "auto"]), dict(spec["options"])
+    if name == "auto" and options:
+        raise ValueError("The 'auto' generator takes no options.")
+    if not options and name not in _RECIPES:
+        return name
+    generator = pyknock.recipes.liu_zheng(_RECIPES[name]) if name in _RECIPES else generator_class(name)()
+    known = sorted(set(generator.get_params()) - {"random_state", "setting"})
+    for option in set(options) - set(known):
+        raise ValueError(f"The {name!r} generator has no option `{option}`.{closest(option, known)}")
+    return generator.set_params(**options)
+
+
+def _fitted(X: Any, spec: dict[str, Any], seed: int, layout: dict[str, Any]) -> KnockoffGenerator:
+    generator = _generator(spec)
+    if generator == "auto":
+        return pyknock.calibrate(X, "auto", random_state=seed, **layout).generator
+    return generator if "model" in spec else read_problem(X, **layout).fit(generator, seed)
+
+
+def _describe(generator: KnockoffGenerator) -> dict[str, Any]:
+    kinds = getattr(generator, "column_types_", {})
+    return {
+        "model": storage.to_bytes(generator),
+        "generator": type(generator).__name__,
+        "names": [column.name for column in generator.columns_] if hasattr(generator, "feature_names_in_") else None,
+        "n_features": generator.n_features_in_,
+        "column_types": list(kinds.values()),
+        "latent_dim": getattr(generator, "latent_dim_", None),
+        "history": getattr(generator, "history_", None),
+    }
+
+
+def _statistic(spec: dict[str, Any]) -> Any:
+    """``spec`` holds the ``name`` of one of ours, a scikit-learn ``estimator``, or an R ``callback``."""
+    options = dict(spec.get("options") or {})
+    if "callback" in spec:
+        return MatrixStatistic(partial(_call_r, spec["callback"]), spec["name"])
+    if "estimator" in spec:
+        module, _, name = spec["estimator"].removeprefix("sklearn.").rpartition(".")
+        try:
+            kind = getattr(importlib.import_module(f"sklearn.{module}"), name)
+        except (ImportError, AttributeError):
+            raise ValueError(f"scikit-learn has no estimator {spec['estimator']!r}.") from None
+        return from_estimator(kind(**options), spec["importance"])
+    return partial(STATISTICS[check_choice("statistic", spec["name"], STATISTICS)], **options)
+
+
+def _call_r(callback: Callable[..., Any], X: np.ndarray, Xk: np.ndarray, y: Any, seed: int) -> Any:
+    numbers = y if isinstance(y, np.ndarray) and y.dtype.kind == "f" and y.ndim == 1 else None
+    reply = wire.decode(callback(wire.encode({"X": X, "Xk": Xk, "y": numbers, "seed": seed})))
+    if "error" in reply:
+        raise RuntimeError(reply["error"])
+    return reply["W"]

@@ -1,0 +1,34 @@
+fail <- function(message, class = NULL) {
+  stop(errorCondition(message, class = c(class, "pyknock_error")))
+}
+
+# Runs one operation of pyknock/interop/backend.py, and raises its warnings and errors as R conditions.
+run <- function(.operation, ..., .more = NULL) {
+  arguments <- c(list(...), .more)
+  reply <- decode(backend()$call(.operation, encode(arguments)))
+  unnamed <- is.null(colnames(arguments[["X"]]))
+  for (text in reply$warnings) warning(warningCondition(in_r_terms(text, unnamed), class = "pyknock_warning"))
+  if (isTRUE(reply$interrupted)) {
+    signalCondition(structure(class = c("interrupt", "condition"), list(message = "Interrupted.")))
+    invokeRestart("abort")
+  }
+  if (!is.null(reply$error)) fail(in_r_terms(reply$error, unnamed))
+  value <- reply$value
+  if (is.list(value) && is.character(value[["message"]])) value$message <- in_r_terms(value$message, unnamed)
+  value
+}
+
+in_r_terms <- function(text, unnamed) {
+  terms <- c(
+    "`random_state`" = "`seed`", "`VAEKnockoffs`" = "create.vae()", "`diagnose`" = "diagnose_knockoffs()",
+    "`calibrate`" = "calibrate_knockoffs()", "`select`" = "vae_select()", "True or False" = "TRUE or FALSE",
+    "not None" = "not NULL", "not True" = "not TRUE", "not False" = "not FALSE", " (counting from 1)" = "",
+    "; to do it yourself, call `X, y = FixedXKnockoffs.augment(X, y)` first" = ""
+  )
+  for (term in names(terms)) text <- gsub(term, terms[[term]], text, fixed = TRUE)
+  if (unnamed) {
+    at <- gregexpr("'x[0-9]+'", text)
+    regmatches(text, at) <- list(sprintf("'X%d'", as.integer(gsub("\\D", "", regmatches(text, at)[[1]])) + 1L))
+  }
+  text
+}

@@ -1,0 +1,68 @@
+#' Check knockoffs from any source
+#'
+#' Tests whether `X` and `Xk` look exchangeable, by their covariance, by a classifier and column by column.
+#'
+#' @inheritParams vae_select
+#' @param X A table, as in [create.vae()].
+#' @param Xk Its knockoffs.
+#' @return A `pyknock_diagnosis` with `print()`, `plot()` and `as.data.frame()` methods. Its `verdict` is
+#'   `"invalid"`, `"powerless"`, or `"ok"`, which means only that no fault was found. It also holds a `message`,
+#'   the `tests`, the fit of the `columns`, and the names of the `worst`.
+#' @examplesIf pyknock_available()
+#' X <- make_design("ar1", n = 200, p = 10, seed = 1)$X
+#' diagnose_knockoffs(X, apply(X, 2, sample))
+#' @export
+diagnose_knockoffs <- function(X, Xk, groups = NULL, covariates = NULL, exclude = NULL, column_types = NULL,
+                               seed = NULL) {
+  layout <- column_layout(check_table(X), groups, covariates, column_types, exclude)
+  found <- run("diagnose", X = X, Xk = check_table(Xk, "Xk"), random_state = draw_seed(seed), .more = layout)
+  rename <- function(names) {
+    if (is.null(colnames(X))) paste0("X", as.integer(substring(names, 2)) + 1L) else names
+  }
+  found$worst <- rename(unlist(found$worst))
+  found$columns$variable <- rename(found$columns$variable)
+  structure(found, class = "pyknock_diagnosis")
+}
+
+#' Measure FDR and power on outcomes simulated from your table
+#'
+#' Plants known signals in `X`, runs the filter many times, and reports what it finds. No real outcome is used.
+#'
+#' @inheritParams vae_select
+#' @param X A table, as in [create.vae()].
+#' @param scenarios Kinds of outcome; see [make_outcome()].
+#' @param n_draws The number of draws of knockoffs. Each meets two new outcomes of each scenario.
+#' @param n_signals,size The number and size of the planted effects; see [make_outcome()].
+#' @return A `pyknock_calibration` with `print()`, `plot()` and `as.data.frame()` methods. It holds the `table` of
+#'   FDR and power with standard errors, whether the FDR `holds`, and the `fit`.
+#' @examplesIf pyknock_available()
+#' X <- make_design("ar1", n = 200, p = 30, seed = 1)$X
+#' calibrate_knockoffs(X, "gaussian", fdr = 0.2, n_draws = 5, seed = 1)
+#' @export
+calibrate_knockoffs <- function(X, generator = "vae", fdr = 0.1, statistic = "lasso_coefdiff", ...,
+                                scenarios = c("random", "positive", "nonlinear"), n_draws = 20, n_signals = NULL,
+                                size = NULL, offset = 1, groups = NULL, covariates = NULL, exclude = NULL,
+                                column_types = NULL, statistic_args = list(), n_jobs = NULL, seed = NULL) {
+  layout <- column_layout(check_table(X), groups, covariates, column_types, exclude)
+  chosen <- statistic_spec(statistic, statistic_args, "auto", NULL, deparse1(substitute(statistic)))
+  found <- run(
+    "calibrate", X = X, generator = generator_spec(generator, ...), fdr = fdr, statistic = chosen$spec,
+    scenarios = as.list(scenarios), n_draws = n_draws, n_signals = n_signals, size = size, offset = offset,
+    n_jobs = if (is.null(chosen$spec$callback)) n_jobs, random_state = draw_seed(seed), .more = layout
+  )
+  found$fit <- new_fit(found$fit)
+  structure(found, class = "pyknock_calibration")
+}
+
+#' Find groups of columns that are too correlated to tell apart
+#'
+#' @param X A table, as in [create.vae()].
+#' @param min_correlation Clusters join while their columns correlate this much on average.
+#' @return A group number for each column, to pass as `groups`.
+#' @examplesIf pyknock_available()
+#' find_groups(mtcars, min_correlation = 0.8)
+#' @export
+find_groups <- function(X, min_correlation = 0.7) {
+  labels <- unlist(run("find_groups", X = check_table(X), min_correlation = min_correlation))
+  stats::setNames(match(labels, unique(labels)), colnames(X))
+}

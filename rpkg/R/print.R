@@ -1,0 +1,83 @@
+#' @export
+print.pyknock_fit <- function(x, ...) {
+  counts <- table(x$column_types)
+  cat(x$generator, " fitted to ", length(x$column_types), " columns: ", sep = "")
+  cat(paste(counts, names(counts), collapse = ", "), "\n", sep = "")
+  if (!is.null(x$latent_dim)) {
+    best <- x$history[which.max(x$history$validation_elbo), ]
+    cat(sprintf("%d latent variables; held-out ELBO %.2f at epoch %d\n", x$latent_dim, best$validation_elbo, best$epoch))
+  }
+  invisible(x)
+}
+
+#' @export
+summary.pyknock_fit <- function(object, ...) {
+  data.frame(variable = names(object$column_types), type = unname(object$column_types))
+}
+
+#' @export
+as.data.frame.pyknock_fit <- function(x, ...) {
+  x$history %||% data.frame()
+}
+
+#' @export
+print.pyknock_selection <- function(x, ...) {
+  print(summary(x), most = 30)
+  invisible(x)
+}
+
+#' @export
+summary.pyknock_selection <- function(object, ...) {
+  chosen <- object$table[object$selected, names(object$table) != "selected"]
+  kept <- object[c("settings", "threshold", "reason", "unit", "n_ranked", "n_selected")]
+  structure(c(kept, list(selected = chosen[order(-chosen$W), ])), class = "summary.pyknock_selection")
+}
+
+#' @export
+print.summary.pyknock_selection <- function(x, most = Inf, ...) {
+  settings <- x$settings
+  rule <- c("knockoff", "knockoff+")[settings$offset + 1]
+  if (settings$n_draws > 1) rule <- sprintf("e-BH over %d draws", settings$n_draws)
+  if (is.finite(x$threshold)) rule <- sprintf("%s, W >= %.3g", rule, x$threshold)
+  cat(sprintf("Selected %d of %d %s at FDR %g (%s)\n", x$n_selected, x$n_ranked, x$unit, settings$fdr, rule))
+  cat(sprintf("%s, %s, %d rows, seed %.0f\n\n", settings$generator, settings$statistic, settings$n_rows, settings$seed))
+  if (is.null(x$reason)) {
+    shown <- utils::head(x$selected, most)
+    shown$direction <- c("-", "", "+")[shown$direction + 2]
+    print(shown, row.names = FALSE, digits = 3)
+    if (nrow(x$selected) > most) cat("... and", nrow(x$selected) - most, "more; summary() lists them all\n")
+  } else {
+    writeLines(strwrap(paste("Nothing was selected.", x$reason)))
+  }
+  invisible(x)
+}
+
+#' @export
+as.data.frame.pyknock_selection <- function(x, ...) {
+  x$table
+}
+
+#' @export
+print.pyknock_diagnosis <- function(x, ...) {
+  writeLines(c(paste("Verdict:", x$verdict), strwrap(x$message), ""))
+  print(x$tests, row.names = FALSE, digits = 3)
+  invisible(x)
+}
+
+#' @export
+as.data.frame.pyknock_diagnosis <- function(x, ...) {
+  x$columns
+}
+
+#' @export
+print.pyknock_calibration <- function(x, ...) {
+  cat(sprintf("%s with %s at FDR %g\n\n", x$fit$generator, x$statistic, x$target))
+  print(x$table, row.names = FALSE, digits = 2)
+  writeLines(c("", strwrap(x$summary)))
+  invisible(x)
+}
+
+#' @export
+as.data.frame.pyknock_calibration <- function(x, ...) {
+  x$table
+}

@@ -1,0 +1,123 @@
+#' Select variables with the false discovery rate controlled
+#'
+#' Fits a generator to `X`, draws knockoffs, computes a statistic W, and applies the knockoff filter.
+#'
+#' @inheritParams vae_fit
+#' @inheritParams create.vae
+#' @param X The candidate variables, as in [create.vae()], or a formula such as `y ~ .`.
+#' @param y The outcome: numbers, a factor, text, logicals, or a [survival::Surv()] object. Rows where it is
+#'   missing train the generator and are left out of the statistic.
+#' @param fdr The target false discovery rate.
+#' @param generator A name as in [vae_fit()], or a result of it.
+#' @param statistic `"lasso_coefdiff"`, `"lasso_lambdasmax"`, `"lasso_lambdadiff"`, `"random_forest"`, a
+#'   [sklearn_statistic()], or an R function of `X`, `Xk` and `y`, such as any `knockoff::stat.*`. An R function
+#'   gets numeric matrices without missing values or constant columns.
+#' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"`, `"cox"`, or `"auto"` to tell from `y`.
+#'   Poisson and Cox outcomes use `knockoff::stat.glmnet_coefdiff()` unless you give another R function.
+#' @param offset 1 for knockoff+, which controls the FDR; 0 for the knockoff threshold, which controls a modified
+#'   FDR.
+#' @param n_draws Combine this many draws by e-values, for a selection that depends less on the seed.
+#' @param covariates What to adjust for and never select: names or numbers of columns, or a data frame.
+#' @param exclude The names or numbers of columns to ignore, such as identifiers.
+#' @param knockoffs Ready-made knockoffs, or a list of draws, in place of a generator.
+#' @param statistic_args A list of further arguments for the statistic.
+#' @param formula A formula with the outcome on the left and the candidate variables on the right.
+#' @param data A data frame with the variables of `formula` and any `covariates`.
+#' @param ... Options of the generator; see [vae_fit()].
+#' @return A `pyknock_selection` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
+#'   `selected` (1-based column numbers of `X`, with names), `W`, `threshold`, `direction`, `frequency`, the first
+#'   draw as `knockoffs`, the `fit`, the `settings`, and the `reason` if nothing was selected.
+#' @examplesIf pyknock_available()
+#' data <- make_design("mixed", n = 300, p = 24, seed = 1)$X
+#' data$y <- make_outcome(data, seed = 1)$y
+#' result <- vae_select(y ~ ., data, fdr = 0.2, seed = 1)
+#' result
+#' plot(result)
+#' @export
+vae_select <- function(X, ...) {
+  UseMethod("vae_select")
+}
+
+#' @rdname vae_select
+#' @export
+vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "lasso_coefdiff", family = "auto",
+                               offset = 1, n_draws = 1, ..., groups = NULL, covariates = NULL, exclude = NULL,
+                               column_types = NULL, knockoffs = NULL, statistic_args = list(), n_jobs = NULL,
+                               seed = NULL) {
+  layout <- column_layout(check_table(X), groups, covariates, column_types, exclude)
+  chosen <- statistic_spec(statistic, statistic_args, family, y, deparse1(substitute(statistic)))
+  if (is.function(knockoffs) || is.function(generator)) {
+    fail("To use a function such as knockoff::create.second_order, pass what it returns as `knockoffs`.")
+  }
+  found <- run(
+    "select", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...),
+    statistic = chosen$spec, family = chosen$family, offset = offset, n_draws = n_draws, knockoffs = knockoffs,
+    n_jobs = if (is.null(chosen$spec$callback)) n_jobs, random_state = draw_seed(seed), .more = layout
+  )
+  new_selection(found, X, layout)
+}
+
+#' @rdname vae_select
+#' @export
+vae_select.formula <- function(formula, data = NULL, ..., covariates = NULL) {
+  if (length(formula) != 3) fail("`formula` needs the outcome on its left, as in `y ~ .`.")
+  terms <- stats::terms(formula, data = data)
+  if (any(attr(terms, "order") > 1) || !is.null(attr(terms, "offset")) || !length(attr(terms, "order"))) {
+    fail("`formula` must list variables only, without interactions or offsets. For interactions, use a forest.")
+  }
+  frame <- stats::model.frame(terms, data, na.action = stats::na.pass)
+  X <- frame[rowSums(attr(terms, "factors")) > 0]
+  if (is.character(covariates)) {
+    for (name in intersect(setdiff(covariates, names(X)), names(data))) X[[name]] <- data[[name]]
+  }
+  vae_select.default(X, frame[[1]], ..., covariates = covariates)
+}
+
+new_selection <- function(found, X, layout) {
+  table <- found$table
+  table$variable <- column_names(X)
+  named <- function(values) stats::setNames(values, table$variable)
+  kept <- X[, setdiff(seq_len(ncol(X)), unlist(layout$exclude) + 1), drop = FALSE]
+  same_form <- identical(dim(found$knockoffs), dim(kept))
+  structure(
+    c(
+      list(
+        selected = which(named(table$selected)), W = named(table$W), threshold = as.double(found$threshold),
+        direction = named(table$direction), frequency = named(table$frequency %||% as.double(table$selected)),
+        table = table, knockoffs = if (same_form) restore(found$knockoffs, kept) else found$knockoffs,
+        fit = new_fit(found$fit), X = X, layout = layout
+      ),
+      found[c("reason", "settings", "W_draws", "calibration", "unit", "ranked", "n_ranked", "n_selected")]
+    ),
+    class = "pyknock_selection"
+  )
+}
+
+#' Write an HTML report of a selection
+#'
+#' One self-contained page with the selection, a diagnosis of its knockoffs, the training curve, the settings,
+#' the seed and the versions.
+#'
+#' @param result A result of [vae_select()].
+#' @param path The file to write.
+#' @param calibration A result of [calibrate_knockoffs()] to include.
+#' @return `path`, invisibly.
+#' @examplesIf pyknock_available()
+#' \donttest{
+#' write_report(vae_select(mpg ~ ., mtcars, fdr = 0.3, seed = 1), tempfile(fileext = ".html"))
+#' }
+#' @export
+write_report <- function(result, path, calibration = NULL) {
+  if (!inherits(result, "pyknock_selection")) fail("`result` must be a result of vae_select().")
+  X <- result$X
+  colnames(X) <- column_names(X)
+  saved <- c(
+    result$settings[c("fdr", "offset", "statistic", "family", "n_rows", "seed")],
+    list(W_draws = result$W_draws, direction = as_vector(result$direction), calibration = result$calibration)
+  )
+  run(
+    "report", X = X, knockoffs = result$knockoffs, path = full_path(path), model = result$fit$model, saved = saved,
+    calibration = calibration[c("table", "target")], .more = result$layout
+  )
+  invisible(path)
+}

@@ -1,0 +1,95 @@
+# Values cross to Python as JSON, with arrays in separate raw vectors; pyknock/interop/wire.py is the other half.
+# A vector of length one is a scalar, unless it is marked by as_vector().
+
+as_vector <- function(x) {
+  structure(list(x), class = "pyknock_vector")
+}
+
+encode <- function(value) {
+  attached <- list()
+  keep <- function(x) {
+    attached[[length(attached) + 1]] <<- x
+    length(attached)
+  }
+  json <- jsonlite::toJSON(describe(value, keep), auto_unbox = TRUE, null = "null", na = "null", digits = NA)
+  c(list(charToRaw(enc2utf8(as.character(json)))), attached)
+}
+
+node <- function(type, ...) {
+  list(`$type` = type, ...)
+}
+
+describe <- function(x, keep) {
+  if (is.raw(x) || is.function(x)) {
+    node("raw", at = keep(x))
+  } else if (inherits(x, "pyknock_vector")) {
+    describe_vector(x[[1]], keep)
+  } else if (length(dim(x)) == 2) {
+    describe_table(x, keep)
+  } else if (is.list(x)) {
+    lapply(x, describe, keep)
+  } else if (length(x) > 1) {
+    describe_vector(x, keep)
+  } else if (is.numeric(x) && length(x)) {
+    node("scalar", value = sub("NA", "NaN", sprintf("%.17g", as.double(x))))
+  } else {
+    unname(as.vector(x))
+  }
+}
+
+describe_table <- function(x, keep) {
+  if (is.data.frame(x)) {
+    return(node("frame", names = I(enc2utf8(names(x))), columns = lapply(unname(as.list(x)), describe_vector, keep)))
+  }
+  values <- describe_numbers(as.matrix(x), keep)
+  if (is.null(colnames(x))) values else node("named_matrix", values = values, names = I(enc2utf8(column_names(x))))
+}
+
+describe_vector <- function(x, keep) {
+  if (inherits(x, c("Date", "POSIXt"))) {
+    node("date", length = length(x))
+  } else if (is.list(x) || is.complex(x) || NCOL(x) > 1) {
+    node("nested", length = NROW(x))
+  } else if (is.factor(x)) {
+    codes <- describe_numbers(as.integer(x), keep)
+    node("factor", codes = codes, levels = I(enc2utf8(paste0(levels(x)))), ordered = is.ordered(x))
+  } else if (is.character(x)) {
+    node("text", values = I(enc2utf8(as.vector(x))))
+  } else if (is.logical(x)) {
+    node("logical", values = describe_numbers(as.vector(x), keep))
+  } else {
+    describe_numbers(as.double(x), keep)
+  }
+}
+
+describe_numbers <- function(x, keep) {
+  node("numbers", at = keep(writeBin(as.double(x), raw(), endian = "little")), shape = I(dim(x) %||% length(x)))
+}
+
+decode <- function(message) {
+  json <- rawToChar(message[[1]])
+  Encoding(json) <- "UTF-8"
+  build(jsonlite::parse_json(json), message[-1])
+}
+
+build <- function(x, attached) {
+  if (!is.list(x)) {
+    return(x)
+  }
+  switch(x[["$type"]] %||% "list",
+    list = lapply(x, build, attached),
+    raw = attached[[x$at]],
+    numbers = build_numbers(x, attached[[x$at]]),
+    text = vapply(x$values, function(cell) cell %||% NA_character_, ""),
+    factor = factor(build(x$codes, attached), seq_along(x$levels), unlist(x$levels), ordered = x$ordered),
+    frame = list2DF(stats::setNames(lapply(x$columns, build, attached), unlist(x$names)))
+  )
+}
+
+build_numbers <- function(x, bytes) {
+  values <- readBin(bytes, "double", length(bytes) / 8, endian = "little")
+  if (x$gaps) values[is.na(values)] <- NA
+  if (x$logical) values <- as.logical(values)
+  if (length(x$shape) > 1) dim(values) <- unlist(x$shape)
+  values
+}
