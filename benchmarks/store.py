@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import re
 import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
@@ -30,7 +31,12 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     result.add_argument("--jobs", type=int, default=-1, help="processes (default: all cores)")
     result.add_argument("--seed", type=int, default=2026, help="use another seed for development")
     result.add_argument("--runs", type=Path, default=ROOT / "benchmarks" / "runs", help="folder for finished tasks")
-    result.add_argument("--docs", type=Path, default=ROOT / "docs" / "results", help="folder for tables and plots")
+    result.add_argument(
+        "--docs",
+        type=Path,
+        default=ROOT / "docs" / "results",
+        help="folder for data and plots; tables go into the pages beside it",
+    )
     return result
 
 
@@ -76,6 +82,19 @@ def summarise(rows: pd.DataFrame, cell: list[str]) -> pd.DataFrame:
 def markdown(table: pd.DataFrame) -> str:
     lines = [list(table.columns), ["---"] * table.shape[1], *table.astype(str).to_numpy().tolist()]
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def with_error(table: pd.DataFrame, name: str) -> pd.Series:
+    return table[name].map("{:.3f}".format) + table[f"{name}_se"].map(" ({:.3f})".format)
+
+
+def publish(docs: Path, name: str, text: str) -> None:
+    """Print a table, and put it between the markers ``<!-- name -->`` and ``<!-- /name -->`` of the docs."""
+    print(f"{name}:\n{text}")
+    marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
+    for page in docs.parent.glob("*.md"):
+        if marked.search(content := page.read_text()):
+            write_atomically(page, marked.sub(lambda match: f"{match[1]}\n{text}\n{match[2]}", content).encode())
 
 
 def _label(part: Any) -> str:

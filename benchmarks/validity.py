@@ -74,7 +74,7 @@ def measure(options: argparse.Namespace) -> pd.DataFrame:
             for generator in options.generators
             for design in options.designs
             if not (generator == "exact" and design in no_exact)
-            for draw in range(options.draws or {"vae": 40, "shuffled": 10}.get(generator, 20))
+            for draw in range(options.draws or {"vae": 30, "shuffled": 5}.get(generator, 20))
         ]
     )
     table = judge(rows)

@@ -9,6 +9,8 @@ from sklearn.utils.extmath import randomized_svd
 
 from pyknock._random import small_seed
 
+_MAX_COMPONENTS = 32
+
 
 @dataclass(frozen=True)
 class Components:
@@ -42,3 +44,17 @@ def principal_components(features: np.ndarray, count: int, rng: np.random.Genera
         return Components(np.zeros((m, 0)), np.zeros(0), diagonal)
     _, singular, directions = randomized_svd(features, count, n_iter=4, random_state=small_seed(rng))
     return Components(directions.T.astype(float), singular.astype(float) ** 2 / n, diagonal)
+
+
+def strong_components(features: np.ndarray, groups: np.ndarray, rng: np.random.Generator) -> Components:
+    """The components that stand out from the largest that independent groups give (Marchenko and Pastur, 1967).
+
+    Dependence inside a group does not count: a latent spent on it would make the group's knockoffs copy it.
+    """
+    n, m = features.shape
+    found = principal_components(features, min(_MAX_COMPONENTS, m // 3, n // 20), rng)
+    chance = found.chance
+    for group in np.flatnonzero(np.bincount(groups[groups >= 0]) > 1):
+        block, directions = features[:, groups == group], found.directions[groups == group]
+        chance += np.mean((block @ directions) ** 2, axis=0) - found.diagonal[groups == group] @ directions**2
+    return found.only(found.variances > chance * (1 + np.sqrt(m / n)) ** 2)

@@ -22,7 +22,8 @@ class Parts:
         kinds = [(not self.modelled[j], name) for j, coder in enumerate(coders) for name in coder.likelihoods]
         order = sorted(range(len(kinds)), key=kinds.__getitem__)
         self.places = np.split(np.argsort(order), np.cumsum([len(coder.likelihoods) for coder in coders])[:-1])
-        self.groups = groups[[owner[k] for k in order if not kinds[k][0]]]
+        self.owner = np.array([owner[k] for k in order if not kinds[k][0]], dtype=int)
+        self.groups = groups[self.owner]
         levels = max((len(c.scale.raw) for c in coders if c.scale and c.likelihood == "ordinal"), default=2)
         self.blocks = [Block(name, len(list(run)), levels, given) for (given, name), run in groupby(sorted(kinds))]
         self.count = len(kinds)

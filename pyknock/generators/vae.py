@@ -12,21 +12,20 @@ import torch
 from pyknock._checks import DivergenceError, check_choice, check_count, check_flag, check_fraction, check_positive
 from pyknock._random import Seed
 from pyknock.data import ColumnTypes, Table
-from pyknock.generators import relatives
+from pyknock.generators import gaps, relatives
 from pyknock.generators.autoencoder.latents import GaussianLatent, GumbelLatent, Latent
 from pyknock.generators.autoencoder.layers import ACTIVATIONS
-from pyknock.generators.autoencoder.network import Autoencoder, Heads, fill_gaps
+from pyknock.generators.autoencoder.network import Autoencoder, Heads
 from pyknock.generators.autoencoder.training import Schedule, check_device, history_frame, torch_settings, train
 from pyknock.generators.base import MIN_ROWS, KnockoffGenerator
 from pyknock.generators.coding import Coder, fit_coders
-from pyknock.generators.components import Components, principal_components
+from pyknock.generators.components import strong_components
 from pyknock.generators.likelihoods.base import as_array
 from pyknock.generators.parts import Parts
 from pyknock.generators.repair import Repair, fit_repair
 from pyknock.generators.repair.covariance import expected_residuals
 
 _START_ROWS = 10_000
-_MAX_COMPONENTS = 32
 
 
 class _AutoencoderKnockoffs(KnockoffGenerator):
@@ -56,6 +55,7 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
             self._network: Autoencoder | None = None
             self._repair: Repair | None = None
             self._likeness_bar: float | None = None
+            self._neighbours: np.ndarray | None = None
             self.history_ = history_frame()
             if groups.max() < 0:
                 return
@@ -67,14 +67,18 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
             if self.repair:
                 self._repair = self._fit_repair(self._network, parts, chunks, rng)
                 self._likeness_bar = self._find_relatives(self._network, self._repair, table.values, rng)
+                if np.isnan(table.values).any():
+                    features = self._network.heads.modelled_features(parts[rng.permutation(len(parts))[:_START_ROWS]])
+                    blocks = [piece.parts for piece in self._repair.pieces if piece.stratum == 0]
+                    self._neighbours = gaps.find_neighbours(features, self._parts.owner, groups, blocks, rng)
 
     def _train(self, parts: np.ndarray, device: torch.device, rng: np.random.Generator) -> Autoencoder:
         n, order = len(parts), rng.permutation(len(parts))
         n_held_out = int(np.clip(round(self.validation_fraction * n), 1, min(n - 5, 2000)))
         heads = Heads(self._parts.blocks)
         eta, slope = heads.initialise(parts)
-        start = torch.as_tensor(parts[order[n_held_out:][:_START_ROWS]])
-        components = _strong_components(as_array(heads.features(*fill_gaps(start)))[:, : heads.width], rng)
+        features = heads.modelled_features(parts[order[n_held_out:][:_START_ROWS]])
+        components = strong_components(features, self._parts.groups, rng)
         self.latent_dim_ = self.latent_dim or len(components.variances) + min(2, heads.width)
         width = int(np.clip(32 * round(np.log2(n) / 2 - 2), 32, 128))
         self.hidden_layers_ = (width, width) if self.hidden_layers is None else tuple(map(int, self.hidden_layers))
@@ -159,7 +163,10 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
         if self._likeness_bar is not None:
             expected = expected_residuals(residuals.low, residuals.high)[0]
             relatives.share_draws(parts[:, : noise.shape[1]], expected, self._likeness_bar, (drawn, keys), rng)
-        return self._parts.join(columns, drawn, keys, match)
+        if self._neighbours is None:
+            return self._parts.join(columns, drawn, keys, match)
+        copied = gaps.beside_gaps(np.isnan(columns), self._neighbours, self.groups_)
+        return np.where(copied, columns, self._parts.join(np.where(copied, np.nan, columns), drawn, keys, match))
 
     def _set_parts(self, coders: list[Coder], groups: np.ndarray, names: list[str]) -> None:
         self._parts = Parts(coders, groups)
@@ -196,6 +203,7 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
             "network": network,
             "repair": self._repair and self._repair.state(),
             "likeness_bar": self._likeness_bar,
+            "neighbours": self._neighbours,
         }
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -203,7 +211,7 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
         self._set_parts(coders, self.groups_, [column.name for column in self.columns_])
         self.history_ = history_frame(state["history"])
         self._repair = Repair.from_state(state["repair"]) if state.get("repair") else None
-        self._likeness_bar = state.get("likeness_bar")
+        self._likeness_bar, self._neighbours = state.get("likeness_bar"), state.get("neighbours")
         self._network = None
         if saved := state.get("network"):
             self.latent_dim_, self.hidden_layers_ = saved["latent_dim"], tuple(saved["hidden_layers"])
@@ -213,13 +221,6 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
                     heads, latent, self.hidden_layers_, self.activation, np.random.default_rng(0)
                 )
                 self._network.load_state_dict({name: torch.tensor(w) for name, w in saved["weights"].items()})
-
-
-def _strong_components(features: np.ndarray, rng: np.random.Generator) -> Components:
-    """The principal components that stand out from the largest that noise gives (Marchenko and Pastur, 1967)."""
-    n, m = features.shape
-    found = principal_components(features, min(_MAX_COMPONENTS, m // 3, n // 20), rng)
-    return found.only(found.variances > found.chance * (1 + np.sqrt(m / n)) ** 2)
 
 
 class VAEKnockoffs(_AutoencoderKnockoffs):

@@ -110,7 +110,9 @@ def report(
     direction = saved.pop("direction").astype(int)
     own = replace(problem, names=problem.table.names)
     generator = None if model is None else storage.from_bytes(bytes(model))
-    result = SelectionResult.from_statistics(problem, W, read_knockoffs(own, knockoffs)[0], generator=generator, **saved)
+    result = SelectionResult.from_statistics(
+        problem, W, read_knockoffs(own, knockoffs)[0], generator=generator, **saved
+    )
     result.direction = direction
     measured = calibration and Calibration(calibration["table"], calibration["target"], generator, result.statistic)
     pyknock.write_report(result, path, calibration=measured)

@@ -51,6 +51,11 @@ class Heads(nn.Module):
         features = torch.cat([head.features(x[:, span]) for head, span in self.spans(given=True)], dim=1)
         return features if seen is None else features * seen
 
+    def modelled_features(self, parts: np.ndarray) -> np.ndarray:
+        """The features of the modelled parts, as an array."""
+        device = next(self.parameters()).device
+        return as_array(self.features(*fill_gaps(torch.as_tensor(parts, device=device))))[:, : self.width]
+
 
 def fill_gaps(parts: Tensor) -> tuple[Tensor, Tensor | None]:
     """Return the parts with zeros in their gaps, and the mask of the rest if there are any."""
