@@ -22,6 +22,8 @@ TARGET = {"random": 0.1, "positive": 0.1, "logistic": 0.2, "null": 0.1, "nonline
 OURS = ("vae",)
 DEFAULT = ["vae", "second_order", "knockpy", "exact", "shuffled"]
 CELL = ["design", "generator", "outcome", "statistic"]
+_EXTRA = ("blocks", "genotypes", "skewed", "zinb")
+NOT_RUN = {"exact": ("setting1", "hiv"), "second_order": _EXTRA, "shuffled": _EXTRA}
 _RERUN = 100_000  # Draw numbers of a deciding run start here.
 
 
@@ -67,14 +69,13 @@ def measure(options: argparse.Namespace) -> pd.DataFrame:
                 kinds.setdefault((cell.design, cell.generator, draw), set()).add(cell.outcome)
         return run([(*key, tuple(sorted(outcomes))) for key, outcomes in kinds.items()])
 
-    no_exact = ("setting1", "hiv")
     rows = run(
         [
             (design, generator, draw, tuple(options.outcomes))
             for generator in options.generators
             for design in options.designs
-            if not (generator == "exact" and design in no_exact)
-            for draw in range(options.draws or {"vae": 30, "shuffled": 5}.get(generator, 20))
+            if design not in NOT_RUN.get(generator, ())
+            for draw in range(options.draws or {"vae": 24, "shuffled": 5}.get(generator, 20))
         ]
     )
     table = judge(rows)

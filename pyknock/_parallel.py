@@ -27,7 +27,7 @@ def run_all(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs
 
 def one_thread() -> AbstractContextManager[Any]:
     """Limit BLAS to one thread for a block of work, so that its rounding does not depend on the cores."""
-    return _controller().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+    return _controller().limit(limits=1, user_api="blas")
 
 
 @cache

@@ -98,7 +98,7 @@ def diagnosis(
         ax.set(xlabel="correlation of X j with X k", ylabel=label)
     axes[0].set_title("Valid: along the line", fontsize=10)
     axes[1].set_title("Valid: along the line", fontsize=10)
-    axes[2].hist(np.clip(closeness, -1, 1), np.linspace(min(closeness.min(), 0), 1, 26), color=_BLUE)
+    axes[2].hist(np.clip(closeness, -1, 1), np.linspace(min(closeness.min(), 0), 1, 26).tolist(), color=_BLUE)
     axes[2].set(xlabel="correlation with own knockoff", ylabel="columns")
     axes[2].set_title("Lower gives more power", fontsize=10)
     for ax, (column, x, xk) in zip(axes[3:], marginals, strict=False):

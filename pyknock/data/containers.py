@@ -29,8 +29,8 @@ def unchanged(container: Any) -> Any:
 
 def unwrap(X: Any, what: str, streamed: bool = False) -> tuple[np.ndarray | pd.DataFrame, Rewrap, bool]:
     """Return a numeric array or a pandas frame, the function that undoes this, and whether columns have names."""
-    if len(shape := getattr(X, "shape", ())) == 2:
-        check_size((1, shape[1]) if streamed else shape, what)
+    if len(getattr(X, "shape", ())) == 2:
+        check_size((1 if streamed else X.shape[0], X.shape[1]), what)
     if isinstance(X, pd.DataFrame):
         return X, unchanged, True
     if type(X).__module__.partition(".")[0] == "polars" and hasattr(X, "get_columns"):
@@ -38,7 +38,7 @@ def unwrap(X: Any, what: str, streamed: bool = False) -> tuple[np.ndarray | pd.D
     if sparse.issparse(X):
         return unwrap(X.toarray(), what)[0], type(X), False
     if isinstance(X, np.ma.MaskedArray):
-        return unwrap(X.astype(float).filled(np.nan), what)[0], np.ma.masked_invalid, False
+        return unwrap(np.ma.filled(X.astype(float), np.nan), what)[0], np.ma.masked_invalid, False
     try:
         array = np.asarray(X)
     except ValueError:

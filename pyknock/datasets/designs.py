@@ -73,15 +73,22 @@ def _factors(n: int, p: int, rng: Rng, dimensions: int) -> np.ndarray:
     return rng.standard_normal((n, dimensions)) @ rng.standard_normal((dimensions, p))
 
 
+def _paper_mixing(p: int) -> np.ndarray:
+    """The paper's C in Z = UC. Only the lower Cholesky factor gives the correlations that the paper reports."""
+    return linalg.cholesky(0.9 * np.eye(p) + 0.1, lower=True)
+
+
 def _setting1(n: int, p: int, rng: Rng) -> tuple[np.ndarray]:
-    Z = rng.uniform(size=(n, 2 * p)) @ linalg.cholesky(0.9 * np.eye(2 * p) + 0.1)
+    Z = rng.uniform(size=(n, 2 * p)) @ _paper_mixing(2 * p)
     a, b = Z[:, 0::2], Z[:, 1::2]
     X = np.where(np.arange(p) % 2 == 0, a + 0.5 * b**3, a - 0.5 * a**2 + 0.5 * np.exp(b))
     return ((X - X.min(axis=0)) / np.ptp(X, axis=0),)
 
 
 def _setting2(n: int, p: int, rng: Rng) -> np.ndarray:
-    return (np.sqrt(0.1) * rng.standard_normal((n, 1)) + np.sqrt(0.9) * rng.standard_normal((2, n, p)) > 0) * 1.0
+    mixing = _paper_mixing(p)
+    Z = rng.standard_normal((n, p)) @ mixing
+    return (np.array([Z, knockoff_law(mixing.T @ mixing).draw(Z, rng.standard_normal((n, p)))]) > 0) * 1.0
 
 
 def _ar1bin(n: int, p: int, rng: Rng) -> np.ndarray:

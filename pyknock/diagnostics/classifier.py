@@ -8,6 +8,7 @@ p-value is exact.
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from pyknock._random import small_seed
@@ -49,7 +50,11 @@ def _links(X: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
 def _describe(X: np.ndarray, Xk: np.ndarray, links: tuple[np.ndarray, ...]) -> np.ndarray:
     """Rows x features for the forest: the values, and summaries that trees would be slow to find."""
     bent, a, b, weight = links
-    rows = [X, Xk, [np.mean(X**2 - Xk**2, axis=0), np.mean(X - Xk, axis=0), np.mean((X - Xk) ** 2, axis=0)]]
+    rows: list[ArrayLike] = [
+        X,
+        Xk,
+        [np.mean(X**2 - Xk**2, axis=0), np.mean(X - Xk, axis=0), np.mean((X - Xk) ** 2, axis=0)],
+    ]
     sides = [np.where(bent[:, None], np.abs(side[a]) - 0.8, side[a]) for side in (X, Xk)]
     for second in (sides[0] + sides[1], sides[0] - sides[1]):
         products = second * (X - Xk)[b] * weight[:, None]

@@ -112,7 +112,8 @@ def diagnose_tables(table: Table, knockoffs: Table, groups: np.ndarray, random_s
     columns["correlation"] = everything.self_correlations(p)
     columns["dependence_error"] = _dependence_errors(everything, p)
 
-    pairs, results = everything.most_dependent(_MAX_FEATURES), []
+    pairs = everything.most_dependent(_MAX_FEATURES)
+    results: list[tuple[str, str, Any, Any]] = []
     with one_thread():
         for swap in ("full", "partial"):
             moments = MomentTest(pairs, swap)

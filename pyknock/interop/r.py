@@ -122,8 +122,8 @@ def _outcome(y: Any, family: Any) -> Any:
         if np.ndim(y) != 2 or np.shape(y)[1] != 2:
             raise ValueError("For family='cox', y needs two columns: time, and status (1 for an event).")
         times = np.array(y, dtype=float)
-        is_status = np.isin(times, (0, 1)).all(axis=0)
-        if not is_status.any():
+        is_status = [np.isin(column, (0, 1)).all() for column in times.T]
+        if not any(is_status):
             raise ValueError("For family='cox', the status column of y must be 1 for an event and 0 otherwise.")
         return evaluate(_SURVIVAL)(to_r(times if is_status[1] else times[:, ::-1]))
     if np.ndim(y) == 1 and pd.Series(y).infer_objects().dtype.kind not in "iuf":

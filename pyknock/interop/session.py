@@ -29,6 +29,7 @@ def start() -> Any:
             "R was not found. Install it (https://www.r-project.org) and put it on the PATH, "
             "or set R_HOME to the folder that `R RHOME` prints."
         )
+    library_path = os.environ.get("LD_LIBRARY_PATH")
     try:
         from rpy2 import rinterface
 
@@ -45,6 +46,10 @@ def start() -> Any:
         raise RUnavailableError(
             f"rpy2 could not start R ({error}). Check that R runs, and set R_HOME to what `R RHOME` prints."
         ) from error
+    finally:
+        # rpy2 exports R's library path, with which a child Python may load another installation's libpython.
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        os.environ.update({} if library_path is None else {"LD_LIBRARY_PATH": library_path})
     return rinterface
 
 
@@ -74,7 +79,7 @@ def to_r(value: Any) -> Any:
     if array.dtype.kind == "b":
         vector = r.BoolSexpVector(flat.tolist())
     elif array.dtype.kind in "iuf":
-        vector = r.FloatSexpVector.from_memoryview(memoryview(np.array(flat, dtype=float)))
+        vector = r.FloatSexpVector.from_memoryview(np.array(flat, dtype=float).data)
     else:
         vector = r.StrSexpVector([str(item) for item in flat])
     if array.ndim > 1:

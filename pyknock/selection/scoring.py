@@ -29,7 +29,7 @@ class Scorer:
         """Return one W per group."""
         X, Xk = problem.pair(knockoffs)
         covariates = problem.table.subset(problem.covariates) if len(problem.covariates) else None
-        layout = {"groups": problem.groups, "covariates": covariates, "random_state": seed}
+        layout: dict[str, Any] = {"groups": problem.groups, "covariates": covariates, "random_state": seed}
         if self.reads_y:
             with one_thread():
                 W = self.function(X, Xk, y, **layout, **({} if family == "auto" else {"family": family}))

@@ -92,7 +92,8 @@ def choose_generator(
         names += ["gaussian"] if len(table.columns) <= 3000 else []
     if not scorer.reads_y:  # A foreign statistic may need an outcome, such as survival, that is not simulated.
         scorer = make_scorer("lasso_coefdiff")
-    fitted, results = {}, []
+    fitted: dict[str, KnockoffGenerator] = {}
+    results = []
     for name in names:
         with warnings.catch_warnings():
             if fitted:

@@ -71,7 +71,7 @@ user_python <- function() {
     return(list(python = python, found_by = "RETICULATE_PYTHON", fixed = TRUE))
   }
   # reticulate has no exported way to ask whether use_python() was called.
-  required <- tryCatch(utils::getFromNamespace(".globals", "reticulate")$required_python_version, error = function(e) NULL)
+  required <- get0(".globals", asNamespace("reticulate"), inherits = FALSE)$required_python_version
   if (nzchar(Sys.getenv("RETICULATE_PYTHON_ENV")) || !is.null(required)) {
     found_by <- if (is.null(required)) "RETICULATE_PYTHON_ENV" else "use_python()"
     list(python = reticulate::py_discover_config()$python, found_by = found_by, fixed = TRUE)
@@ -83,10 +83,21 @@ environment_python <- function(envname) {
   path.expand(file.path(folder, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python"))
 }
 
+# R lists the system's library folders first, with which a Python may load another installation's libpython.
+# The loader searches those folders anyway.
+local_library_path <- function(scope = parent.frame()) {
+  folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
+  kept <- grep("^(/usr)?/lib(64|/[^/]+-linux-[^/]+)?/?$", folders, value = TRUE, invert = TRUE)
+  if (length(kept) < length(folders)) {
+    withr::local_envvar(LD_LIBRARY_PATH = if (length(kept)) paste(kept, collapse = ":") else NA, .local_envir = scope)
+  }
+}
+
 ask_python <- function(python, code) {
   if (is.null(python) || !file.exists(python)) {
     return(NULL)
   }
+  local_library_path()
   # -P keeps the working directory off the path; a Python too old to know it is too old for pyknock.
   answer <- suppressWarnings(system2(python, c("-P", "-c", shQuote(code)), stdout = TRUE, stderr = FALSE))
   if (is.null(attr(answer, "status"))) utils::tail(answer, 1)
@@ -131,6 +142,7 @@ start_backend <- function() {
   }
   withr::local_envvar(UV_TORCH_BACKEND = Sys.getenv("UV_TORCH_BACKEND", "cpu"))
   withr::local_preserve_seed()
+  local_library_path()
   tryCatch(import_backend(), error = function(e) {
     cause <- strsplit(conditionMessage(e), "\n")[[1]][1]
     advice <- "Run install_pyknock() and restart R."

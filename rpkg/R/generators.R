@@ -128,7 +128,9 @@ generator_spec <- function(.generator, ...) {
     if (length(options)) fail(sprintf("The generator is already fitted, so `%s` cannot be set.", names(options)[1]))
     return(list(model = check_fit(.generator)$model))
   }
-  for (name in intersect(names(options), c("hidden_layers", "mean"))) options[[name]] <- as.list(unname(options[[name]]))
+  for (name in intersect(names(options), c("hidden_layers", "mean"))) {
+    if (!is.null(options[[name]])) options[[name]] <- as.list(unname(options[[name]]))
+  }
   if (!is.null(options$covariance)) options$covariance <- unname(as.matrix(options$covariance))
   list(name = .generator, options = options)
 }

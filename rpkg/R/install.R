@@ -16,6 +16,7 @@
 #' @export
 install_pyknock <- function(envname = "r-pyknock", torch = c("cpu", "default"), python = NULL) {
   torch <- match.arg(torch)
+  local_library_path()
   chosen <- choose_python()
   if (is.null(envname) && !isTRUE(chosen$fixed)) {
     fail("`envname = NULL` needs a chosen Python. Set RETICULATE_PYTHON, or run install_pyknock() without arguments.")
@@ -55,7 +56,7 @@ create_environment <- function(envname, python) {
   }
   folder <- dirname(dirname(target))
   message("Creating the environment ", folder, " ...")
-  if (system2(base, c("-m", "venv", shQuote(folder))) != 0) fail(paste0("Could not create the environment ", folder, "."))
+  if (system2(base, c("-m", "venv", shQuote(folder))) != 0) fail(paste0("Could not create ", folder, "."))
   target
 }
 

@@ -5,7 +5,8 @@ print.pyknock_fit <- function(x, ...) {
   cat(paste(counts, names(counts), collapse = ", "), "\n", sep = "")
   if (!is.null(x$latent_dim)) {
     best <- x$history[which.max(x$history$validation_elbo), ]
-    cat(sprintf("%d latent variables; held-out ELBO %.2f at epoch %d\n", x$latent_dim, best$validation_elbo, best$epoch))
+    cat(sprintf("%d latent variables; ", x$latent_dim))
+    cat(sprintf("held-out ELBO %.2f at epoch %d\n", best$validation_elbo, best$epoch))
   }
   invisible(x)
 }

@@ -72,15 +72,16 @@ statistic_spec <- function(statistic, options, family, y, label) {
   if (isTRUE(family %in% c("cox", "poisson"))) {
     fail(sprintf("The %s family needs an R statistic, such as knockoff::stat.glmnet_lambdasmax.", family))
   }
-  spec <- if (inherits(statistic, "pyknock_statistic")) unclass(statistic) else list(name = statistic, options = options)
-  list(spec = spec, family = family)
+  if (!inherits(statistic, "pyknock_statistic")) statistic <- list(name = statistic, options = options)
+  list(spec = unclass(statistic), family = family)
 }
 
 infer_family <- function(family, y) {
   if (!identical(family, "auto")) {
     return(family)
   }
-  if (length(unique(stats::na.omit(y))) == 2) "binomial" else if (is.null(y) || is.numeric(y)) "gaussian" else "multinomial"
+  numbers <- is.null(y) || is.numeric(y)
+  if (length(unique(stats::na.omit(y))) == 2) "binomial" else if (numbers) "gaussian" else "multinomial"
 }
 
 # Python calls this with numeric matrices. It gets the outcome as R has it, unless Python sends a numeric one.

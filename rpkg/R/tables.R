@@ -6,7 +6,7 @@ check_table <- function(X, what = "X") {
   if (!all(dim(X))) fail(sprintf("`%s` is empty: it has %d rows and %d columns.", what, nrow(X), ncol(X)))
   # A raw vector that writeBin() fills holds at most 2^31 - 1 bytes.
   if (prod(dim(X)) > 2.5e8) {
-    fail(sprintf("`%s` is too large: it has %d rows and %d columns, and the limit is 250 million cells.", what, nrow(X), ncol(X)))
+    fail(sprintf("`%s` is too large: it is %d by %d, and the limit is 250 million cells.", what, nrow(X), ncol(X)))
   }
   X
 }
@@ -77,7 +77,7 @@ column_indices <- function(columns, X, argument) {
     return(NULL)
   }
   at <- if (is.character(columns)) match(columns, column_names(X)) else match(columns, seq_len(ncol(X)))
-  if (is.logical(columns)) fail(sprintf("`%s` takes column names or numbers; use which() on a logical vector.", argument))
+  if (is.logical(columns)) fail(sprintf("`%s` takes column names or numbers, not TRUE and FALSE.", argument))
   if (anyNA(at)) fail(sprintf("`%s` names '%s', which is not a column of X.", argument, columns[is.na(at)][1]))
   as.list(at - 1)
 }
@@ -96,9 +96,10 @@ column_layout <- function(X, groups = NULL, covariates = NULL, column_types = NU
     column_types <- replace(rep(NA_character_, ncol(X)), at, unlist(column_types))
   }
   if (length(column_types) > 1) column_types <- as.list(unname(column_types))
+  separate <- !is.null(dim(covariates))
   list(
     groups = groups,
-    covariates = if (is.null(dim(covariates))) column_indices(covariates, X, "covariates") else check_table(covariates, "covariates"),
+    covariates = if (separate) check_table(covariates, "covariates") else column_indices(covariates, X, "covariates"),
     column_types = column_types,
     exclude = column_indices(exclude, X, "exclude")
   )

@@ -55,14 +55,13 @@ def _split_header(grid: Grid, options: ReadOptions, notes: list[str]) -> tuple[l
     width = Counter(len(row) for row, _ in found[-200:]).most_common(1)[0][0]
     used = max(sum(map(bool, row)) for row, _ in found[:200] if len(row) <= max(width, len(found[0][0])))
     start = 0
-    if options.skip is None:  # A title fills fewer cells than a header, which names all columns but the row names.
-        start = next(
-            (k for k, (row, _) in enumerate(found[:-1]) if sum(map(bool, row)) > max(used / 2, min(used - 1, 1))), 0
-        )
+    if options.skip is None:
+        rows = [row for row, _ in found[:200]]
+        start = next((k for k in range(len(rows) - 1) if _is_header(rows[k], rows[k + 1 :], width, used)), 0)
     if start:
         notes.append(f"the header is on line {found[start][1]}")
     (header, at), *body = found[start:]
-    if len(header) == width - 1 and all(row[-1] for row, _ in body[:20]):  # R's write.table: row names, unheaded.
+    if len(header) == width - 1 and _has_row_names([row for row, _ in body[:200]]):  # As R's write.table does.
         header = ["", *header]
     names = [_plain(name) for name in header]
     numbers = [name for name in names if any(pattern.fullmatch(name) for pattern in _NUMBER.values())]
@@ -87,6 +86,21 @@ def _split_header(grid: Grid, options: ReadOptions, notes: list[str]) -> tuple[l
     return names, [(row + [""] * len(names))[: len(names)] for row, _ in body]
 
 
+def _is_header(row: list[str], below: list[list[str]], width: int, used: int) -> bool:
+    """A title fills fewer cells than a header, which names every column but the row names."""
+    if sum(map(bool, row)) <= max(used / 2, min(used - 1, 1)):
+        return False
+    return len(row) >= used or (len(row) == width - 1 and _has_row_names(below))
+
+
+def _has_row_names(rows: list[list[str]]) -> bool:
+    """Whether each row starts with a name of its own, and the last column is in use."""
+    first = [row[0] for row in rows]
+    numbered = [name.isdigit() for name in first]
+    named = all(numbered) or not any(_NUMBER["."].fullmatch(name) for name in first)
+    return all(first) and len(set(first)) == len(first) and named and any(row[-1] for row in rows)
+
+
 def _plain(text: str) -> str:
     """Undo the apostrophe that keeps text from being a formula, and spell accents one way."""
     escaped = text.startswith("'") and text.lstrip("'").startswith(FORMULA_STARTS)
@@ -104,7 +118,7 @@ def _decimal_mark(columns: dict[str, list[str]], delimiter: str) -> str:
             continue
         for cell, marks in zip(distinct, fits, strict=True):
             if len(marks) == 1:
-                evidence.setdefault(*marks, (name, cell))
+                evidence.setdefault(marks.pop(), (name, cell))
             elif marks and ("," in cell or ("." in cell and delimiter == ";")):
                 doubtful = name, cell
     if len(evidence) == 2:

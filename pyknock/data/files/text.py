@@ -8,6 +8,7 @@ import io
 import re
 from collections import Counter
 from itertools import islice
+from typing import Any
 
 from pyknock.data.files.options import Grid, ReadOptions
 
@@ -51,7 +52,7 @@ def read_text(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
     return Grid(rows, numbers, delimiter)
 
 
-def _reader(text: str, delimiter: str) -> csv._reader:  # type: ignore[name-defined]
+def _reader(text: str, delimiter: str) -> Any:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 

@@ -70,11 +70,17 @@ class GaussianLatent:
 
 @dataclass(frozen=True)
 class GumbelLatent:
-    """Relaxed categorical variables with a uniform prior (Jang, Gu and Poole, 2017)."""
+    """Relaxed categorical variables with a uniform prior.
+
+    The decoder sees the relaxed draw, which can carry far more about a row than its category does. So the ELBO
+    charges the divergence of the relaxed laws (Maddison, Mnih and Teh, 2017). ``categorical_kl`` charges that of
+    the categories instead (Jang, Gu and Poole, 2017), which lets knockoffs nearly copy X.
+    """
 
     size: int
     categories: int
     temperature: float
+    categorical_kl: bool = False
 
     @property
     def width(self) -> int:
@@ -90,13 +96,17 @@ class GumbelLatent:
     def draw(self, output: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
         shape = (len(output), self.size, self.categories)
         log_shares = output.reshape(shape).log_softmax(dim=2)
-        relaxed = torch.softmax((log_shares + noise.reshape(shape)) / self.temperature, dim=2)
-        return relaxed.flatten(1), (log_shares.exp() * (log_shares + math.log(self.categories))).sum(dim=(1, 2))
+        noise = noise.reshape(shape)
+        relaxed = torch.softmax((log_shares + noise) / self.temperature, dim=2).flatten(1)
+        if self.categorical_kl:
+            return relaxed, (log_shares.exp() * (log_shares + math.log(self.categories))).sum(dim=(1, 2))
+        shift = (-log_shares - noise).logsumexp(dim=2) - (-noise).logsumexp(dim=2)
+        return relaxed, (log_shares.sum(dim=2) + self.categories * shift).sum(dim=1)
 
     def imitate(self, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        # Each category stands for a normal quantile; its logit is the log ratio of posterior to prior there.
-        reading, precision = self.reading(), 1 / np.maximum(variance, 0.1)
-        return (reading * precision).T, -0.5 * reading**2 @ (precision - 1)
+        # Each category stands for a normal quantile, and the mean tilts the logits toward its side.
+        gain = np.sqrt(np.minimum(1 / variance - 1, 4) / 4)
+        return (self.reading() * gain).T, np.zeros(self.width)
 
     def reading(self) -> np.ndarray:
         quantiles = special.ndtri((np.arange(self.categories) + 0.5) / self.categories)

@@ -105,7 +105,7 @@ def train(
             for batch in np.array_split(rng.permutation(rows), steps):
                 loss = _loss(model, data, batch, rng).mean()
                 optimiser.zero_grad()
-                loss.backward()  # type: ignore[no-untyped-call]
+                loss.backward()
                 optimiser.step()
                 total += float(loss.detach()) / steps
                 if judge:

@@ -24,7 +24,8 @@ def find_blocks(residuals: np.ndarray, groups: np.ndarray, limit: int) -> list[n
             strength[rows, k] = similarity[np.arange(len(rows)), nearest[rows, k]]
             similarity[np.arange(len(rows)), nearest[rows, k]] = 0
 
-    sets, first = DisjointSet(range(m)), {}  # type: ignore[var-annotated]
+    sets = DisjointSet(range(m))
+    first: dict[int, np.intp] = {}
     for j in np.flatnonzero(groups >= 0):
         sets.merge(first.setdefault(groups[j], j), j)
     for edge in np.argsort(-strength, axis=None):

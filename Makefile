@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint test-python test-r r-setup benchmark-setup clean
+
+demo: .venv/installed
+	$(BIN)/pyknock demo
+
+test: lint test-python test-r
+
+lint: .venv/test-tools r-setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	tools/r.sh lint
+
+test-python: .venv/test-tools r-setup
+	tools/r.sh with $(BIN)/python -m pytest -n 2 --dist loadfile
+
+test-r: .venv/test-tools r-setup
+	tools/r.sh check
+
+# rpy2 is built against R, so it comes after it.
+r-setup: .venv/installed
+	tools/setup-r.sh
+	$(PIP) rpy2
+	tools/r.sh install
+
+benchmark-setup: r-setup
+	$(PIP) --editable '.[benchmarks]'
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(PIP) torch 2>/dev/null || $(PIP) torch --index-url https://download.pytorch.org/whl/cpu
+	$(PIP) --editable .
+	touch $@
+
+.venv/test-tools: .venv/installed
+	$(PIP) --editable '.[test]'
+	touch $@
+
+clean:
+	rm -rf .venv build *.egg-info

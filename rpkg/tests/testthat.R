@@ -1,0 +1,4 @@
+library(testthat)
+library(pyknock)
+
+test_check("pyknock")

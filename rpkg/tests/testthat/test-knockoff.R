@@ -1,0 +1,81 @@
+# These run against the real knockoff package.
+
+exported <- function(name) getExportedValue("knockoff", name)
+
+test_that("knockoff.filter takes our generators and our statistic", {
+  needs_backend("knockoff")
+  data <- simulate()
+  set.seed(1)
+  for (knockoffs in list(create.vae, create.catvae, as_knockoffs(vae_fit(data$X)))) {
+    result <- suppressWarnings(exported("knockoff.filter")(data$X, data$y, knockoffs = knockoffs, fdr = 0.2))
+    expect_true(all(data$truth %in% result$selected))
+  }
+  result <- exported("knockoff.filter")(data$X, data$y, create.vae, knockoff_statistic, fdr = 0.2)
+  expect_true(all(data$truth %in% result$selected))
+})
+
+needed <- list(
+  stat.random_forest = "ranger", stat.sqrt_lasso = "RPtests", stat.stability_selection = c("stabs", "lars")
+)
+statistics <- c(
+  outer(c("stat.glmnet_", "stat.lasso_"), c("coefdiff", "lambdadiff", "lambdasmax"), paste0),
+  paste0("stat.lasso_", c("coefdiff", "lambdadiff", "lambdasmax"), "_bin"), "stat.forward_selection", names(needed)
+)
+for (name in statistics) {
+  test_that(paste(name, "finds the signal with our knockoffs"), {
+    needs_backend("knockoff", needed[[name]])
+    data <- simulate()
+    y <- if (endsWith(name, "_bin")) data$y > 0 else data$y
+    # knockoff's forward selection overshoots its residual unless it runs as orthogonal matching pursuit.
+    arguments <- if (name == "stat.forward_selection") list(omp = TRUE) else list()
+    result <- suppressWarnings(
+      vae_select(data$X, y, 0.2, statistic = exported(name), statistic_args = arguments, seed = 1)
+    )
+    expect_setequal(order(-result$W)[1:6], data$truth)
+  })
+}
+
+test_that("binomial, Poisson, multinomial and Cox outcomes work", {
+  needs_backend("knockoff", "survival")
+  data <- simulate()
+  set.seed(1)
+  outcomes <- list(
+    binomial = factor(data$y > 0), poisson = rpois(300, exp(0.4 * data$signal)),
+    multinomial = cut(data$y, c(-99, -1, 1, 99)),
+    cox = survival::Surv(rexp(300, exp(data$signal)), runif(300) < 0.8)
+  )
+  for (family in names(outcomes)) {
+    result <- suppressWarnings(
+      vae_select(data$X, outcomes[[family]], 0.2, "vae", exported("stat.glmnet_coefdiff"), family, seed = 1)
+    )
+    expect_setequal(order(-result$W)[1:6], data$truth)
+  }
+  frame <- data.frame(time = replace(outcomes$cox[, 1], 1, NA), event = outcomes$cox[, 2], data$X)
+  result <- suppressWarnings(vae_select(survival::Surv(time, event) ~ ., frame, fdr = 0.2, seed = 1))
+  expect_true(all(data$truth %in% result$selected))
+})
+
+test_that("rare columns never stop knockoff's statistics", {
+  needs_backend("knockoff")
+  set.seed(1)
+  X <- replicate(30, sample(rep(0:1, c(98, 2))))
+  y <- rnorm(100)
+  for (Xk in suppressWarnings(create.vae(X, n_repeats = 10))) {
+    expect_false(anyNA(exported("stat.glmnet_lambdasmax")(X, Xk, y)))
+  }
+})
+
+test_that("the HIV data gives the known nelfinavir mutations through knockoff.filter", {
+  needs_backend("knockoff")
+  skip_if_not(file.exists(file.path(Sys.getenv("PYKNOCK_HIV"), "PI_DATA.txt")), "set PYKNOCK_HIV to the HIV files")
+  hiv <- load_hiv(Sys.getenv("PYKNOCK_HIV"))
+  tested <- !is.na(hiv$resistance$NFV)
+  set.seed(1)
+  result <- exported("knockoff.filter")(
+    hiv$X[tested, ], log(hiv$resistance$NFV[tested]), create.vae, exported("stat.glmnet_lambdasmax"), fdr = 0.2
+  )
+  position <- function(names) sub("\\..*", "", names)
+  expect_gte(length(result$selected), 35)
+  expect_true(all(c("P30.N", "P90.M") %in% names(result$selected)))
+  expect_gte(mean(position(names(result$selected)) %in% position(hiv$tsm)), 0.6)
+})

@@ -1,0 +1,60 @@
+test_that("matrices come back with their type and dimnames", {
+  needs_backend()
+  X <- simulate(100)$X
+  dimnames(X) <- list(rows = paste0("r", 1:100), columns = c("", "a", "a", paste0("\u00e9", 1:13)))
+  counts <- round(exp(X))
+  storage.mode(counts) <- "integer"
+  for (input in list(X, unname(X), counts, X > 0, X[, 1, drop = FALSE], replace(counts, 5, NA))) {
+    Xk <- create.vae(input, epochs = 2)
+    expect_identical(attributes(Xk), attributes(input))
+    expect_identical(typeof(Xk), typeof(input))
+    expect_identical(is.na(Xk), is.na(input))
+    expect_gt(mean(Xk != input, na.rm = TRUE), 0.2)
+  }
+})
+
+test_that("data frames and tibbles keep classes, levels, names and gaps", {
+  needs_backend("tibble")
+  for (input in list(clinic(), tibble::as_tibble(clinic()))) {
+    for (create in list(create.vae, create.catvae)) {
+      Xk <- create(input, epochs = 2)
+      expect_identical(Xk[0, ], input[0, ])
+      expect_identical(is.na(Xk), is.na(input))
+      expect_identical(lapply(Xk[-1], table), lapply(input[-1], table))
+      expect_gt(mean(Xk$site != input$site, na.rm = TRUE), 0.2)
+    }
+  }
+})
+
+test_that("sparse matrices stay sparse", {
+  needs_backend("Matrix")
+  pattern <- Matrix::Matrix(simulate(100)$X > 1, sparse = TRUE)
+  others <- list(methods::as(pattern, "nMatrix"), methods::as(pattern * 1, "TsparseMatrix"))
+  for (input in c(list(pattern, pattern * 1), others)) {
+    Xk <- create.vae(input, epochs = 2)
+    expect_identical(class(Xk), class(input))
+    expect_identical(Matrix::colSums(Xk), Matrix::colSums(input))
+  }
+})
+
+test_that("values cross to Python and back exactly", {
+  needs_backend()
+  X <- matrix(c(pi, NA, -1e-300, 2^53, 0, 1 / 3), 3)
+  expect_identical(run("echo", value = X), X)
+  expect_identical(run("echo", value = 1 / 3), 1 / 3)
+})
+
+test_that("errors and warnings are R conditions in R's terms", {
+  needs_backend()
+  X <- unname(simulate(100)$X)
+  error <- expect_error(create.vae(replace(X, 103, Inf)), "'X2' .* infinite value in row 3\\.", class = "pyknock_error")
+  expect_false(grepl("Traceback|ValueError", conditionMessage(error)))
+  expect_error(create.vae(X, epochs = 2.5), "`epochs` must be a whole number")
+  expect_error(create.vae(X, epoch = 2), "no option `epoch`.*'epochs'")
+  expect_error(create.vae(X, seed = -1), "`seed` must be")
+  expect_error(create.vae(X, repair = "no"), "TRUE or FALSE")
+  expect_error(create.vae(letters), "must be a numeric or logical matrix")
+  expect_error(create.vae(data.frame(X, day = Sys.Date() + 1:100)), "'day' holds dates")
+  expect_error(vae_select(X, X[, 1], covariates = 17), "'17', which is not a column")
+  expect_warning(create.vae(cbind(X, 1), epochs = 1), "'X17' is constant", class = "pyknock_warning")
+})

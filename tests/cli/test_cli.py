@@ -1,0 +1,84 @@
+import csv
+import io
+import re
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import pyknock
+from pyknock.cli import main
+
+
+@pytest.fixture
+def table(linear, tmp_path, monkeypatch):
+    X, _, y, _ = linear
+    frame = pd.DataFrame(X.round(3)).add_prefix("v").rename(columns={"v0": "=1+1", "v1": "<b>"})
+    frame = frame.assign(sex=["F", "M"] * 150, outcome=y.round(3))
+    monkeypatch.chdir(tmp_path)
+    frame.assign(name=[f"n{i}" for i in range(300)]).to_csv("data.csv", index=False)
+    return frame
+
+
+def run(capsys, command):
+    code = main(command.split())
+    return code, *capsys.readouterr()
+
+
+def test_the_demo_finds_its_truth(tmp_path):
+    output = subprocess.check_output([sys.executable, "-m", "pyknock", "demo"], text=True, cwd=tmp_path)
+    assert int(re.search(r"Found (\d+) of the 15 true", output)[1]) >= 13
+
+
+def test_select_matches_python_and_keeps_text_as_text(table, capsys, tmp_path):
+    code, out, err = run(capsys, "select data.csv --response outcome --exclude name --seed 3 --report r.html")
+    rows = list(csv.DictReader(io.StringIO(out)))
+    expected = pyknock.select(table.drop(columns="outcome"), table.outcome, random_state=3)
+    assert code == 0
+    assert list(rows[0]) == ["variable", "W", "direction", "selected"]
+    assert [row["variable"] for row in rows[:2]] == ["'=1+1", "<b>"]
+    assert [float(row["W"]) for row in rows] == expected.W.tolist()
+    assert [row["selected"] for row in rows] == ["true" if j in expected.selected else "false" for j in range(31)]
+    assert "300 rows and 33 columns" in err
+    assert "binary: sex" in err
+    assert "<b>" not in (tmp_path / "r.html").read_text()
+
+
+def test_generate_save_reuse_and_diagnose(table, capsys, tmp_path):
+    generate = "generate data.csv --exclude name outcome --seed 5"
+    assert run(capsys, f"{generate} --save model --output xk.csv")[:2] == (0, "")
+    assert run(capsys, f"{generate} --model model")[1] == (tmp_path / "xk.csv").read_text()
+    expected = pyknock.load("model").sample(table.drop(columns="outcome"), random_state=5)
+    assert pd.read_csv("xk.csv").to_numpy().tolist() == expected.to_numpy().tolist()
+    code, out, err = run(capsys, "diagnose data.csv xk.csv --seed 0")
+    assert (code, len(out.splitlines())) == (0, 32)
+    assert "Verdict: ok" in err
+
+
+def test_groups_covariates_and_draws(table, capsys):
+    flags = "--groups pair=v2,v3 --covariates sex --draws 2 --type v4=continuous --seed 0"
+    found = pd.read_csv(io.StringIO(run(capsys, f"select data.csv --response outcome --exclude name {flags}")[1]))
+    assert found.group[2:5].tolist() == ["pair", "pair", "v4"]
+    assert found.W[2] == found.W[3]
+    assert "sex" not in set(found.variable)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("absent.csv --response y", "absent.csv: No such file"),
+        ("data.csv --response Outcom", "no column 'Outcom'. The closest names are 'outcome'"),
+        ("data.csv --response outcome", "'name' has 300 different labels.*--exclude"),
+        ("data.csv --response outcome --exclude name --fdr 5", "--fdr must be a number strictly between"),
+        ("data.csv --response outcome --exclude name --seed -1", "--seed must be"),
+        ("data.csv --response outcome --exclude name --model data.csv", "not a pyknock model"),
+        ("data.csv --response outcome --output data.csv", "would overwrite"),
+        ("data.csv --response outcome --output no/folder.csv", "Cannot write"),
+        ("data.csv --response outcome --type v4", "COLUMN=TYPE"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_exit_code_2(arguments, message, table, capsys):
+    code, out, err = run(capsys, f"select {arguments}")
+    assert (code, out) == (2, "")
+    assert re.match(f"pyknock: error: .*{message}", err.splitlines()[-1])

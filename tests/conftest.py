@@ -1,0 +1,68 @@
+import os
+import shutil
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pyknock.datasets import make_design, make_outcome
+
+os.environ.setdefault("MPLBACKEND", "agg")
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@cache
+def _has_r_package(name):
+    code = f'quit(status = !nzchar(system.file(package = "{name}")))'
+    return bool(shutil.which("Rscript")) and subprocess.run(["Rscript", "-e", code], check=False).returncode == 0
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "needs_r(*packages): the test needs R, rpy2 and these R packages")
+
+
+def pytest_runtest_setup(item):
+    for marker in item.iter_markers("needs_r"):
+        for name in ("base", *marker.args):
+            if not _has_r_package(name):
+                pytest.skip(f"the R package {name} is not installed")
+        pytest.importorskip("rpy2")
+
+
+@pytest.fixture(scope="session")
+def hiv_path():
+    path = Path(os.environ.get("PYKNOCK_HIV", ROOT.parent / "shared" / "data" / "hiv"))
+    if not (path / "PI_DATA.txt").exists():
+        pytest.skip("the HIV files are absent; set PYKNOCK_HIV to their folder")
+    return path
+
+
+@pytest.fixture
+def linear():
+    """X, exact knockoffs, y and its 15 true columns, with effects strong enough to be found every time."""
+    design = make_design("wide", 300, 30, random_state=1)
+    return design.X, design.exact, *make_outcome(design.X, size=0.7, random_state=1)
+
+
+@pytest.fixture
+def clinic():
+    """A frame with every kind of column."""
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((300, 1)) + rng.standard_normal((300, 9))
+    return pd.DataFrame(
+        {
+            "weight": 70 + 10 * z[:, 0],
+            "crp": np.exp(z[:, 1]).astype("float32"),
+            "smoker": z[:, 2] > 0.5,
+            "visits": rng.poisson(np.exp(0.8 + 0.4 * z[:, 3])).astype("int16"),
+            "stage": pd.cut(z[:, 4], [-9, -1, 0, 1, 9], labels=["I", "II", "III", "IV"]),
+            "site": pd.Categorical(np.array(["Köln", "Oslo", "東京"])[np.digitize(z[:, 5], [-1, 1])]),
+            "sex": np.where(z[:, 6] > 0, "F", "M"),
+            "dose": np.maximum(z[:, 7], 0),
+            "age": (50 + 9 * z[:, 8]).round().astype(int),
+        },
+        index=[f"row{i}" for i in range(300)],
+    )

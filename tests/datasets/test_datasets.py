@@ -1,0 +1,75 @@
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pyknock.datasets import DESIGNS, load_hiv, make_design, make_outcome
+from pyknock.datasets.hiv import DRUGS
+from pyknock.diagnostics.diagnosis import diagnose
+
+
+def test_the_published_counts(hiv_path):
+    hiv = load_hiv(hiv_path)
+    assert hiv.X.shape == (846, 186)
+    assert load_hiv(hiv_path, min_count=1).X.shape == (846, 361)
+    assert hiv.resistance.count().tolist() == [767, 328, 825, 515, 842, 793, 824]
+    assert (len(hiv.tsm), hiv.is_tsm(hiv.X.columns, "mutation").sum(), hiv.is_tsm(hiv.X.columns).sum()) == (60, 53, 89)
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    """A local server with three made-up isolates in the published layout."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    rows = [["a", "b", "c", *DRUGS, *(f"P{k}" for k in range(1, 100))]]
+    rows += [["i", "j", "k", "2.5", *["NA"] * 6, first, *["-"] * 98] for first in ("NA", ".", "#")]
+    for name, text in {
+        "DATA/PI_DATA.txt": "\r\n".join(map("\t".join, rows)),
+        "MUTATIONLISTS/NP_TSM/PI": "1\tN R\n",
+    }.items():
+        (tmp_path / "site" / name).parent.mkdir(parents=True)
+        (tmp_path / "site" / name).write_text(text)
+    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "site")) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def test_it_downloads_once_and_caches(site, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    hiv = load_hiv(url=site, min_count=1)
+    assert hiv.X.to_dict("list") == {"P1.A": [1, 0], "P1.N": [1, 0]}
+    assert hiv.tsm == {"P1.N", "P1.R"}
+    pd.testing.assert_frame_equal(load_hiv(url=f"{site}/gone", min_count=1).X, hiv.X)
+
+
+def test_a_failed_download_is_not_cached(site, tmp_path):
+    with pytest.raises(OSError, match=r"Could not download.*404"):
+        load_hiv(url=f"{site}/gone", cache=tmp_path / "cache")
+    (tmp_path / "site" / "DATA" / "PI_DATA.txt").write_text("<html>Moved</html>")
+    with pytest.raises(OSError, match="Could not download"):
+        load_hiv(url=site, cache=tmp_path / "cache")
+    with pytest.raises(FileNotFoundError, match=r"PI_DATA\.txt does not exist"):
+        load_hiv(tmp_path / "cache")
+
+
+@pytest.mark.parametrize("name", [name for name in DESIGNS if name not in ("hiv", "setting1")])
+def test_exact_knockoffs_of_each_design_pass_the_tests(name):
+    design = make_design(name, 300, 12, random_state=0)
+    assert design.X.shape == (300, 12)
+    assert diagnose(design.X, design.exact, 0).tests.p_value.min() > 0.005
+
+
+def test_the_papers_settings_have_its_correlations():
+    for name, expected in (("setting1", 0.07), ("setting2", 0.07)):
+        X = make_design(name, random_state=0).X
+        assert (X.shape, X.min(), X.max()) == ((200, 100), 0, 1)
+        assert np.abs(np.corrcoef(X.T)[np.triu_indices(100, 1)]).mean() == pytest.approx(expected, abs=0.01)
+
+
+def test_a_linear_outcome_has_the_stated_coefficients():
+    X = make_design("ar1", 20_000, 8, random_state=0).X
+    y, truth = make_outcome(X * 5, "positive", n_signals=3, size=0.5, random_state=0)
+    np.testing.assert_allclose(np.linalg.lstsq(X, y)[0], 0.5 * np.isin(np.arange(8), truth), atol=0.04)

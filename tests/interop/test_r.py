@@ -1,0 +1,108 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyknock
+from pyknock.interop import r
+from pyknock.interop.session import evaluate, start
+
+pytestmark = [pytest.mark.needs_r, pytest.mark.filterwarnings("ignore:R warning")]
+PRODUCTS = "function(X, Xk, y, power = 1) abs(crossprod(X, y))^power - abs(crossprod(Xk, y))^power"
+
+
+def test_r_source_and_functions_get_the_data_unchanged(linear):
+    X, Xk, y, _ = linear
+    for function in (PRODUCTS, evaluate(PRODUCTS)):
+        np.testing.assert_allclose(r.statistic(function, power=2)(X, Xk, y), (X.T @ y) ** 2 - (Xk.T @ y) ** 2)
+
+
+def test_the_seed_decides_and_rs_own_state_is_restored(linear):
+    X, _, y, _ = linear
+    noise = r.generator("function(X) matrix(rnorm(length(X)), nrow(X))")
+    statistic = r.statistic("function(X, Xk, y) colSums(Xk) + runif(ncol(X))")
+    state = evaluate("function() { if (!exists('.Random.seed')) runif(1); .Random.seed }")
+    before = list(state())
+    with pytest.warns(pyknock.KnockoffWarning, match="look invalid"):
+        W = [pyknock.select(X, y, 0.1, noise, statistic, random_state=seed).W for seed in (0, 0, 1)]
+    assert np.array_equal(W[0], W[1])
+    assert not np.array_equal(W[0], W[2])
+    assert list(state()) == before
+
+
+def test_rpy2s_converters_are_left_alone(linear):
+    start()
+    from rpy2.robjects import conversion
+
+    before = dict(conversion.get_conversion().py2rpy.registry)
+    r.statistic(PRODUCTS)(*linear[:3])
+    assert dict(conversion.get_conversion().py2rpy.registry) == before
+
+
+@pytest.mark.needs_r("knockoff")
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "multinomial", "cox"])
+def test_knockoffs_statistics_in_every_family(family, linear):
+    X, rng = linear[0][:, :16], np.random.default_rng(0)
+    signal = X[:, :12:2].sum(axis=1)
+    noisy = signal + rng.standard_normal(300)
+    y = {
+        "gaussian": noisy,
+        "binomial": noisy > 0,
+        "poisson": rng.poisson(np.exp(0.4 * signal)),
+        "multinomial": pd.cut(noisy, [-99, -1, 1, 99], labels=list("abc")),
+        "cox": pd.DataFrame({"time": rng.exponential(np.exp(-signal)), "status": rng.uniform(size=300) < 0.8}),
+    }[family]
+    result = pyknock.select(
+        X, y, 0.2, statistic=r.statistic("stat.glmnet_coefdiff", family=family, cores=1), random_state=0
+    )
+    assert set(np.argsort(-result.W)[:6]) == set(range(0, 12, 2)) <= set(result.selected)
+
+
+@pytest.mark.needs_r("knockoff")
+def test_knockoffs_generator_and_constant_columns(linear):
+    X, _, y, truth = linear
+    X[:, 29] = 1
+    with pytest.warns(pyknock.KnockoffWarning, match="'x29' is constant"):
+        result = pyknock.select(
+            X, y, 0.2, r.generator("create.second_order"), r.statistic("stat.glmnet_lambdasmax"), random_state=0
+        )
+    assert result.W[29] == 0
+    assert np.isin(truth, result.selected).mean() > 0.5
+
+
+def test_r_errors_and_missing_packages_are_explained(linear):
+    with pytest.raises(RuntimeError, match="R error in R function: no good"):
+        r.statistic("function(X, Xk, y) stop('no good')")(*linear[:3])
+    with pytest.raises(ImportError, match=r'install.packages\("absentpackage"\)'):
+        r.statistic("absentpackage::stat")
+    with pytest.raises(ValueError, match="neither the name nor the source"):
+        r.statistic("stats::absent")
+
+
+@pytest.mark.parametrize(
+    ("rpy2", "environment", "message"),
+    [
+        (None, {"R_HOME": "/nonexistent"}, "R was not found"),
+        ("raise ModuleNotFoundError(name='rpy2')", {}, "pip install rpy2"),
+        ("raise ImportError('undefined symbol: R_getVar')", {}, "too new for the installed R"),
+    ],
+)
+def test_a_broken_setup_names_the_fix(rpy2, environment, message, tmp_path):
+    if rpy2:
+        (tmp_path / "rpy2.py").write_text(rpy2)
+    code = "import pyknock; pyknock.interop.r.statistic('f')"
+    run = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert message in run.stderr.splitlines()[-1]
+
+
+def test_starting_r_leaves_the_library_path_of_child_processes_alone():
+    code = "import os, pyknock.interop.session as s; s.start(); print(os.environ['LD_LIBRARY_PATH'])"
+    output = subprocess.check_output(
+        [sys.executable, "-c", code], env=os.environ | {"LD_LIBRARY_PATH": "/mine"}, text=True
+    )
+    assert output.strip() == "/mine"

@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# Runs R against this checkout: its .venv is the backend, and build/R is the first library.
+#   install   build the R package and install it there
+#   lint      run lintr
+#   check     run R CMD check --as-cran, which runs the R tests
+#   with ...  run any command in this setting
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+mkdir -p "$root/build/R"
+export R_LIBS="$root/build/R${R_LIBS:+:$R_LIBS}" RETICULATE_PYTHON="$root/.venv/bin/python"
+export PYKNOCK_HIV="${PYKNOCK_HIV:-$root/../shared/data/hiv}"
+if [ "$(locale charmap)" != UTF-8 ]; then export LC_ALL=C.UTF-8; fi
+
+case "${1:-}" in
+  install)
+    R CMD INSTALL --no-docs "$root/rpkg" >"$root/build/install.log" 2>&1 || { cat "$root/build/install.log"; exit 1; }
+    ;;
+  lint)
+    Rscript -e 'found <- lintr::lint_package(commandArgs(TRUE)); print(found); quit(status = length(found) > 0)' "$root/rpkg"
+    ;;
+  check)
+    cd "$root/build"
+    rm -f pyknock_*.tar.gz
+    R CMD build "$root/rpkg"
+    # The remote checks need CRAN, and the manual needs LaTeX.
+    _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false _R_CHECK_FORCE_SUGGESTS_=false NOT_CRAN=true \
+      R CMD check --as-cran --no-manual pyknock_*.tar.gz || { cat pyknock.Rcheck/tests/testthat.Rout*; exit 1; }
+    sed -n '/^> test_check/,$p' pyknock.Rcheck/tests/testthat.Rout
+    ! grep '^Status:.*WARNING' pyknock.Rcheck/00check.log
+    ;;
+  with)
+    shift
+    exec "$@"
+    ;;
+  *)
+    echo "usage: tools/r.sh install | lint | check | with COMMAND" >&2
+    exit 2
+    ;;
+esac
