@@ -9,7 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 MIN_PARTS = 20  # With fewer discrete parts, rows agree by chance.
-_MAX_CHANCE_SHARE = 0.5
+SIMULATIONS = 3
+# Of the pairs above a bar, the share that chance explains: to accept that there are relatives, and then to pick
+# them. The second is lenient because a missed relative costs validity, and a false one only power.
+_EVIDENT, _LENIENT = 0.5, 0.8
 
 
 def nearest_earlier(residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -25,15 +28,16 @@ def nearest_earlier(residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return nearest, likeness
 
 
-def likeness_bar(residuals: np.ndarray, by_chance: np.ndarray) -> float | None:
-    """The least likeness at which most pairs of rows are relatives, or ``None`` if there is none.
+def likeness_bar(residuals: np.ndarray, by_chance: list[np.ndarray]) -> float | None:
+    """The likeness above which rows count as relatives, or ``None`` if the table shows no sign of any.
 
-    ``by_chance`` holds the residuals of independent rows drawn from the fitted model.
+    ``by_chance`` holds tables of residuals of independent rows drawn from the fitted model.
     """
-    real, chance = (np.sort(nearest_earlier(rows)[1][1:]) for rows in (residuals, by_chance))
-    expected = len(chance) - np.searchsorted(chance, real)
-    passing = (expected + 5) <= _MAX_CHANCE_SHARE * np.arange(len(real), 0, -1)
-    return float(real[passing][0]) if passing.any() else None
+    real = np.sort(nearest_earlier(residuals)[1][1:])
+    chance = np.sort(np.concatenate([nearest_earlier(rows)[1][1:] for rows in by_chance]))
+    expected = (len(chance) - np.searchsorted(chance, real)) / len(by_chance)
+    share = (expected + 5) / np.arange(len(real), 0, -1)
+    return float(real[share <= _LENIENT][0]) if share.min() <= _EVIDENT else None
 
 
 def share_draws(

@@ -16,7 +16,7 @@ from pyknock.generators import gaps, relatives
 from pyknock.generators.autoencoder.latents import GaussianLatent, GumbelLatent, Latent
 from pyknock.generators.autoencoder.layers import ACTIVATIONS
 from pyknock.generators.autoencoder.network import Autoencoder, Heads
-from pyknock.generators.autoencoder.training import Schedule, check_device, history_frame, torch_settings, train
+from pyknock.generators.autoencoder.training import Schedule, check_device, history_frame, refine, torch_settings, train
 from pyknock.generators.base import MIN_ROWS, KnockoffGenerator
 from pyknock.generators.coding import Coder, fit_coders
 from pyknock.generators.components import strong_components
@@ -99,6 +99,7 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
         schedule = Schedule(epochs, batch_size, 1e-3 * heads.width, self.progress)
         data = torch.as_tensor(parts, device=device)
         self.history_ = history_frame(train(network, optimiser, data, order[:n_held_out], schedule, rng))
+        refine(network, optimiser, data, self.history_, schedule, rng)
         network.zero_grad()
         return network
 
@@ -127,12 +128,14 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
         rows = self._row_chunks(len(values), rng)[0]
         parts = self._parts.split(np.ascontiguousarray(values[rows].T))
         given, residuals = network.condition(parts, rng)
-        noise = repair.simulate(given, rng)
-        simulated = parts.copy()
-        simulated[:, : noise.shape[1]] = residuals.invert(noise)[0]
-        simulated[np.isnan(parts)] = np.nan
-        found = residuals, network.condition(simulated, rng)[1]
-        return relatives.likeness_bar(*(expected_residuals(each.low, each.high)[0] for each in found))
+        by_chance = []
+        for _ in range(relatives.SIMULATIONS):
+            simulated = parts.copy()
+            simulated[:, : network.heads.width] = residuals.invert(repair.simulate(given, rng))[0]
+            simulated[np.isnan(parts)] = np.nan
+            by_chance.append(network.condition(simulated, rng)[1])
+        real, *chance = (expected_residuals(each.low, each.high)[0] for each in [residuals, *by_chance])
+        return relatives.likeness_bar(real, chance)
 
     def _row_chunks(self, n: int, rng: np.random.Generator) -> list[np.ndarray]:
         # Chunks are random: matching within runs of a table sorted by y would tie the knockoffs to y.

@@ -92,8 +92,8 @@ def group_weights(correlation: np.ndarray, groups: np.ndarray) -> np.ndarray:
 def stretched(S: np.ndarray, correlation: np.ndarray, share: np.ndarray) -> np.ndarray:
     """Move each column's weight a ``share`` of the way to the edge of what is feasible, but not above 1.
 
-    MVR stays clear of that edge because there a variable can be rebuilt from the others and the knockoffs. A
-    latent that is seen only through a discrete value cannot be, so it can afford to differ more.
+    MVR stays clear of that edge because there a variable can be rebuilt from the others and the knockoffs. That
+    cannot be done to a latent that is seen only through a discrete value, nor with fewer rows than features.
     """
     top = len(S) - 1
     room = 1 / linalg.eigvalsh(S, 2 * correlation, subset_by_index=[top, top])[0]

@@ -40,8 +40,17 @@ def call(name: str, message: list[Any]) -> list[bytearray]:
             reply["interrupted"] = True
         except Exception as error:
             reply["error"] = str(error) or type(error).__name__
+    _stop_workers()
     shown = [str(item.message) for item in caught if issubclass(item.category, UserWarning | RuntimeWarning)]
     return wire.encode({**reply, "warnings": list(dict.fromkeys(shown))})
+
+
+def _stop_workers() -> None:
+    """R never finalises Python, so joblib's idle workers would outlive it and hold its output open."""
+    from joblib.externals.loky import reusable_executor
+
+    if (executor := getattr(reusable_executor, "_executor", None)) is not None:
+        executor.shutdown(wait=True)
 
 
 def _operation(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -23,7 +23,9 @@ def decode(message: list[Any]) -> Any:
             case "raw":
                 return message[node["at"]]
             case "numbers":
-                return np.frombuffer(message[node["at"]], dtype="<f8").reshape(node["shape"], order="F")
+                values = np.frombuffer(message[node["at"]], dtype="<f8").reshape(node["shape"], order="F")
+                # R's NA is a signalling NaN, on which arithmetic warns.
+                return np.where(np.isnan(values), np.nan, values) if node["gaps"] else values
             case "factor":
                 codes = np.nan_to_num(node["codes"]).astype(int) - 1
                 return pd.Categorical.from_codes(codes, node["levels"], ordered=node["ordered"])

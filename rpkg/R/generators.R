@@ -27,7 +27,7 @@ create.catvae <- function(X, fit = NULL, seed = NULL, n_repeats = NULL, n_jobs =
 
 draw_knockoffs <- function(X, .generator, seed, n_repeats, n_jobs, ..., groups = NULL, covariates = NULL,
                            column_types = NULL) {
-  layout <- generator_layout(check_table(X), groups, covariates, column_types)
+  layout <- generator_layout(X, groups, covariates, column_types)
   if (!is.character(.generator) && length(unlist(layout))) {
     fail("`groups`, `covariates` and `column_types` are settled by `fit`. Give them to vae_fit().")
   }
@@ -68,7 +68,7 @@ draw_knockoffs <- function(X, .generator, seed, n_repeats, n_jobs, ..., groups =
 #' load_fit(save_fit(fit, tempfile(fileext = ".pyknock")))
 #' @export
 vae_fit <- function(X, generator = "vae", ..., groups = NULL, covariates = NULL, column_types = NULL, seed = NULL) {
-  layout <- generator_layout(check_table(X), groups, covariates, column_types)
+  layout <- generator_layout(X, groups, covariates, column_types)
   new_fit(run("fit", X = X, generator = generator_spec(generator, ...), seed = draw_seed(seed), .more = layout))
 }
 

@@ -44,7 +44,7 @@ vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "
                                offset = 1, n_draws = 1, ..., groups = NULL, covariates = NULL, exclude = NULL,
                                column_types = NULL, knockoffs = NULL, statistic_args = list(), n_jobs = NULL,
                                seed = NULL) {
-  layout <- column_layout(check_table(X), groups, covariates, column_types, exclude)
+  layout <- column_layout(X, groups, covariates, column_types, exclude)
   chosen <- statistic_spec(statistic, statistic_args, family, y, deparse1(substitute(statistic)))
   if (is.function(knockoffs) || is.function(generator)) {
     fail("To use a function such as knockoff::create.second_order, pass what it returns as `knockoffs`.")

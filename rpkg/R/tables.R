@@ -22,7 +22,7 @@ restore <- function(knockoffs, X) {
   if (is.data.frame(X)) {
     columns <- Map(restore_column, knockoffs, X)
     attributes(columns) <- attributes(X)[setdiff(names(attributes(X)), c(".internal.selfref", "sorted", "index"))]
-    return(columns)
+    return(structure(columns, row.names = .row_names_info(X, 0L)))
   }
   values <- if (is.data.frame(knockoffs)) unlist(knockoffs, use.names = FALSE) else knockoffs
   if (is.matrix(X)) {
@@ -84,6 +84,7 @@ column_indices <- function(columns, X, argument) {
 
 # The arguments that describe the columns of X, as Python takes them.
 column_layout <- function(X, groups = NULL, covariates = NULL, column_types = NULL, exclude = NULL) {
+  check_table(X)
   if (is.list(groups)) {
     names(groups) <- names(groups) %||% seq_along(groups)
     if (anyDuplicated(names(groups))) fail("Each element of `groups` needs a name of its own.")

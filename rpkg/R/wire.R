@@ -63,7 +63,8 @@ describe_vector <- function(x, keep) {
 }
 
 describe_numbers <- function(x, keep) {
-  node("numbers", at = keep(writeBin(as.double(x), raw(), endian = "little")), shape = I(dim(x) %||% length(x)))
+  bytes <- writeBin(as.double(x), raw(), endian = "little")
+  node("numbers", at = keep(bytes), shape = I(dim(x) %||% length(x)), gaps = anyNA(x))
 }
 
 decode <- function(message) {

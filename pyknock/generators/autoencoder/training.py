@@ -103,11 +103,7 @@ def train(
         for epoch in range(1, schedule.epochs + 1):
             total = 0.0
             for batch in np.array_split(rng.permutation(rows), steps):
-                loss = _loss(model, data, batch, rng).mean()
-                optimiser.zero_grad()
-                loss.backward()
-                optimiser.step()
-                total += float(loss.detach()) / steps
+                total += _step(model, optimiser, data, batch, rng) / steps
                 if judge:
                     judge.follow()
             record(epoch, -total)
@@ -117,6 +113,43 @@ def train(
     if judge:
         judge.finish(history["train_elbo"])
     return history
+
+
+def refine(
+    model: Model,
+    optimiser: torch.optim.Optimizer,
+    data: Tensor,
+    history: pd.DataFrame,
+    schedule: Schedule,
+    rng: np.random.Generator,
+) -> None:
+    """Train on all rows for as long again as training helped, without weight decay and with a fading step.
+
+    A model stopped early is too smooth: its knockoffs depend on each other less than the columns of X do, and
+    that inflates the FDR. Fitting the rows a little too well costs only power.
+    """
+    gains = history.validation_elbo - history.validation_elbo[0]
+    if gains.max() < 20 * schedule.tolerance:
+        return
+    epochs = int(np.argmax(gains >= gains.max() - schedule.tolerance))
+    steps = math.ceil(len(data) / schedule.batch_size)
+    rates = [group["lr"] for group in optimiser.param_groups]
+    batches = (batch for _ in range(epochs) for batch in np.array_split(rng.permutation(len(data)), steps))
+    for done, batch in enumerate(batches):
+        for group, rate in zip(optimiser.param_groups, rates, strict=True):
+            group.update(lr=rate * (1 - done / (epochs * steps)), weight_decay=0)
+        if not math.isfinite(_step(model, optimiser, data, batch, rng)):
+            raise DivergenceError("Training diverged while refining. Lower `learning_rate`.")
+
+
+def _step(
+    model: Model, optimiser: torch.optim.Optimizer, data: Tensor, rows: np.ndarray, rng: np.random.Generator
+) -> float:
+    loss = _loss(model, data, rows, rng).mean()
+    optimiser.zero_grad()
+    loss.backward()
+    optimiser.step()
+    return float(loss.detach())
 
 
 def history_frame(history: dict[str, list[float]] | None = None) -> pd.DataFrame:

@@ -15,6 +15,8 @@ from pyknock.generators.repair.gibbs import Sampler
 from pyknock.generators.repair.strata import assign, find_strata
 from pyknock.generators.weights import inverse
 
+_MAX_WIDE_STRETCH = 0.8
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -88,12 +90,13 @@ def fit_repair(
     else:
         blocks = find_blocks(Regression(given).residuals(expected), groups, block_size)
     del expected
+    width = np.clip(m / len(low) - 0.5, 0, _MAX_WIDE_STRETCH)
     strata, pieces = assign(given, rule), []
     for stratum in range(rule.shape[1]):
         rows = np.flatnonzero(strata == stratum)
         for parts in blocks:
             coefficients, covariance = estimate(given[rows], *_cut(low, high, rows, parts), rng)
-            law = knockoff_law(covariance, "mvr", groups[parts], stretch=1 - observed[parts])
+            law = knockoff_law(covariance, "mvr", groups[parts], stretch=np.maximum(1 - observed[parts], width))
             single = KnockoffLaw(*(array.astype(np.float32) for array in (law.keep, law.root, law.s)))
             pieces.append(Piece(stratum, parts, coefficients, inverse(covariance).astype(np.float32), single))
     return Repair(rule, pieces)
