@@ -142,7 +142,8 @@ def _refuse_disguised(series: pd.Series, name: str, levels: list[Any]) -> None:
     numeric = pd.to_numeric(pd.Series([str(level) for level in levels], dtype=object), errors="coerce").notna()
     words = [level for level, is_number in zip(levels, numeric, strict=True) if not is_number]
     stray = series.isin(words).to_numpy()
-    if words and numeric.sum() >= 2 and stray.sum() <= (0.2 if numeric.sum() > 10 else 0.02) * len(series):
+    # Among a few codes, a common word such as "3+" is a level of its own.
+    if words and numeric.sum() >= 2 and stray.sum() <= max(1, (0.7 if numeric.sum() > 10 else 0.02) * len(series)):
         row = int(stray.argmax())
         raise ValueError(
             f"Column {name!r} holds numbers, but row {row + 1} (counting from 1) has {series.iloc[row]!r}. "

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor, nn
 
 from pyknock._checks import check_choice, check_count, listing, warn
 from pyknock._random import Seed
+from pyknock._torch import Tensor, nn, torch
 from pyknock.data import ColumnTypes
 from pyknock.generators.autoencoder.latents import GaussianLatent, GumbelLatent, Latent
 from pyknock.generators.autoencoder.layers import Dense, hidden_layers

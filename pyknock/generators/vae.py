@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import torch
 
 from pyknock._checks import DivergenceError, check_choice, check_count, check_flag, check_fraction, check_positive
 from pyknock._random import Seed
+from pyknock._torch import torch
 from pyknock.data import ColumnTypes, Table
 from pyknock.generators import gaps, relatives
 from pyknock.generators.autoencoder.latents import GaussianLatent, GumbelLatent, Latent

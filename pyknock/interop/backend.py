@@ -64,11 +64,6 @@ def echo(value: Any) -> Any:
 
 
 @_operation
-def versions() -> dict[str, str]:
-    return {name: str(importlib.import_module(name).__version__) for name in ("numpy", "torch", "sklearn")}
-
-
-@_operation
 def fit(X: Any, generator: dict[str, Any], seed: int, **layout: Any) -> dict[str, Any]:
     return _describe(_fitted(X, generator, seed, layout))
 

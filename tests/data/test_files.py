@@ -90,12 +90,13 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(tmp_path, content, mes
         (CLEAN + "1,M,2,3\n", "Line 6 has 4 fields"),
         (CLEAN + CLEAN, "Line 6 repeats the header"),
         ("a,a\n1,2\n", "named 'a'"),
+        (CLEAN.encode() + b"1,\xff,2\n", "UTF-8 but for a stray byte on line 6"),
         (FORMS["gzip"][:-9], "truncated or corrupt gzip"),
         (FORMS["parquet"][:-9], "Parquet file is truncated"),
         (FORMS["excel"][:200], "not a readable Excel"),
         (bytes(range(256)) * 3, "not a text, Excel or Parquet"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_broken_files(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
@@ -107,3 +108,8 @@ def test_gap_markers_can_be_replaced(tmp_path):
         "region": ["NA", "EU"],
         "n": [None, 1],
     }
+
+
+def test_labels_that_look_alike_are_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match="'sex', the labels 'F', 'F.', 'M', 'm' look alike"):
+        read(tmp_path, CLEAN + "1,m,1\n1,F.,1\n")

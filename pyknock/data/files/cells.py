@@ -147,7 +147,9 @@ def _typed(name: str, cells: list[str], mark: str) -> pd.Series:
     if all(cell.lower() in _LOGICAL for cell in distinct):
         return pd.Series([_LOGICAL.get(cell.lower()) for cell in cells], dtype="boolean")
     labels = {cell: repr(numbers[cell]).removesuffix(".0") if cell in numbers else _plain(cell) for cell in distinct}
-    spellings = Counter(label.casefold() for label in set(labels.values()))
-    if len(labels) <= 60 and (alike := sorted({label for label in labels.values() if spellings[label.casefold()] > 1})):
-        warn(f"In column {name!r}, the labels {listing(alike)} differ only in case, and are taken as different levels.")
+    if len(labels) <= 60:
+        cores = {label: unicodedata.normalize("NFKC", label).casefold().rstrip(".,;") for label in labels.values()}
+        spellings = Counter(cores.values())
+        if alike := sorted(label for label, core in cores.items() if spellings[core] > 1):
+            warn(f"In column {name!r}, the labels {listing(alike)} look alike, but are taken as different levels.")
     return pd.Series([labels.get(cell) for cell in cells], dtype=object)

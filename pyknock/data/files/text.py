@@ -70,6 +70,12 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         if encoding or marked:
             raise ValueError(f"Line {line} is not valid {name}. Name the right encoding with --encoding.") from None
+        if sum(ord(letter) > 127 for letter in content.decode(errors="ignore")) > content.decode(
+            errors="replace"
+        ).count("\ufffd"):
+            raise ValueError(
+                f"The file is UTF-8 but for a stray byte on line {line}. Correct it, or use --encoding."
+            ) from None
         # A code page cannot be told from the bytes. The choice changes how names are spelt, never the numbers.
         name = "cp1252" if not set(content) & set(b"\x81\x8d\x8f\x90\x9d") else "latin-1"
         notes.append(f"line {line} is not UTF-8, so {name} was assumed; if names look wrong, use --encoding")
