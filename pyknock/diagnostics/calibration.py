@@ -107,7 +107,7 @@ def calibrate(
     options["n_draws"] = check_count("n_draws", n_draws, 2)
     scorer, seed = make_scorer(statistic), as_seed(random_state)
     problem = read_problem(X, groups, covariates, declared_types(generator, column_types), exclude)
-    if generator == "auto":
+    if isinstance(generator, str) and generator == "auto":
         fitted, candidates = choose_generator(problem, scorer, fdr, seed, n_jobs, **options)
         table = candidates[candidates.chosen].drop(columns=["generator", "chosen"]).reset_index(drop=True)
         return Calibration(table, fdr, fitted, scorer.name, candidates)

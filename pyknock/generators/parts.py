@@ -30,7 +30,7 @@ class Parts:
 
     def chunks(self, rows: np.ndarray) -> list[np.ndarray]:
         """Split rows evenly into pieces that keep memory bounded."""
-        size = max(2048, _CHUNK_CELLS // max(self.count, 1))
+        size = int(np.clip(_CHUNK_CELLS // max(self.count, 1), 2048, 8192))
         return np.array_split(rows, -(-len(rows) // size))
 
     def split(self, columns: np.ndarray) -> np.ndarray:

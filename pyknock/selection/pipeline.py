@@ -77,16 +77,17 @@ def select(
         y = _take(y, rows)
     response = _response(y, family, scorer)
 
+    name = generator if isinstance(generator, str) else None
     fitted, calibration, drawn_for = None, None, problem
     sources: list[Any]
     if knockoffs is not None:
         sources = read_knockoffs(problem, knockoffs)
-        if generator != "vae" or n_draws not in (1, len(sources)):
+        if name != "vae" or n_draws not in (1, len(sources)):
             raise ValueError("With ready-made `knockoffs`, leave out `generator` and `n_draws`.")
     else:
-        if generator == "fixed" or isinstance(generator, FixedXKnockoffs):
+        if name == "fixed" or isinstance(generator, FixedXKnockoffs):
             drawn_for, y = _fixed_design(problem.with_rows(rows), y, response, scorer, seed)
-        if generator == "auto":
+        if name == "auto":
             fitted, calibration = choose_generator(problem, scorer, fdr, seed, n_jobs, offset=offset)
         else:
             fitted = drawn_for.fit(generator, seed)
