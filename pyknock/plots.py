@@ -61,7 +61,7 @@ def training(history: pd.DataFrame, ax: Axes | None) -> Axes:
     if history.validation_elbo.notna().any():
         best = history.iloc[int(history.validation_elbo.argmax())]
         ax.plot(history.epoch, history.validation_elbo, color=_BLUE, label="held-out rows")
-        ax.plot(best.epoch, best.validation_elbo, "o", color=_ORANGE, label="the model kept")
+        ax.plot(best.epoch, best.validation_elbo, "o", color=_ORANGE, label="best held-out ELBO")
     ax.set(xlabel="epoch", ylabel="ELBO per row", title="Training")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False)

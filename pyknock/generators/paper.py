@@ -34,7 +34,9 @@ class Recipe:
 RECIPES = {
     "setting1": Recipe(GaussianLatent(300), (500, 400), (500, 400), "tanh", 0.2, "mean", "@M1@ 0.00"),
     "setting2": Recipe(GaussianLatent(300), (500, 400), (), "relu", 0.3, "threshold", "@M2@ 0.00"),
-    "hiv": Recipe(GumbelLatent(20, 10, 1.0, categorical_kl=True), (200,), (200,), "relu", 0.0, "bernoulli", "@M3@ 0.00"),
+    "hiv": Recipe(
+        GumbelLatent(20, 10, 1.0, categorical_kl=True), (200,), (200,), "relu", 0.0, "bernoulli", "@M3@ 0.00"
+    ),
 }
 
 
