@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# In the default editable mode, any folder named pyknock in the working directory would hide the package.
+EDITABLE := $(PIP) --config-settings editable_mode=compat --editable
 
 .PHONY: demo test lint test-python test-r r-setup benchmark-setup clean
 
@@ -28,17 +30,17 @@ r-setup: .venv/installed
 	tools/r.sh install
 
 benchmark-setup: r-setup
-	$(PIP) --editable '.[benchmarks]'
+	$(EDITABLE) '.[benchmarks]'
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(PIP) torch 2>/dev/null || $(PIP) torch --index-url https://download.pytorch.org/whl/cpu
-	$(PIP) --editable .
+	$(EDITABLE) .
 	touch $@
 
 .venv/test-tools: .venv/installed
-	$(PIP) --editable '.[test]'
+	$(EDITABLE) '.[test]'
 	touch $@
 
 clean:

@@ -44,7 +44,7 @@ def simulate(n: int, p: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     """The median of three runs, or the one run if it is long."""
     times = []
-    while len(times) < 3 and sum(times) < 10:
+    while len(times) < 3 and sum(times) < 5:
         start, value = time.perf_counter(), function()
         times.append(time.perf_counter() - start)
     return float(np.median(times)), value

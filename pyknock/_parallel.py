@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -22,7 +22,8 @@ def run_all(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs
         raise ValueError(f"`n_jobs` must be a number of processes, or -1 for all cores, not {n_jobs!r}.")
     if len(tasks) == 1:
         return [function(*tasks[0])]
-    return list(Parallel(n_jobs=n_jobs)(delayed(function)(*task) for task in tasks))
+    # Arguments travel inside the task: Dask's backend would scatter them, and lose them with a worker.
+    return list(Parallel(n_jobs=n_jobs)(delayed(partial(function, *task))() for task in tasks))
 
 
 def one_thread() -> AbstractContextManager[Any]:

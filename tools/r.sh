@@ -20,6 +20,7 @@ case "${1:-}" in
     ;;
   check)
     cd "$root/build"
+    export TORCHINDUCTOR_CACHE_DIR="$root/build/torch"
     rm -f pyknock_*.tar.gz
     R CMD build "$root/rpkg"
     # The remote checks need CRAN, and the manual needs LaTeX.

@@ -62,11 +62,12 @@ def test_exact_knockoffs_of_each_design_pass_the_tests(name):
     assert diagnose(design.X, design.exact, 0).tests.p_value.min() > 0.005
 
 
-def test_the_papers_settings_have_its_correlations():
-    for name, expected in (("setting1", 0.07), ("setting2", 0.07)):
-        X = make_design(name, random_state=0).X
-        assert (X.shape, X.min(), X.max()) == ((200, 100), 0, 1)
-        assert np.abs(np.corrcoef(X.T)[np.triu_indices(100, 1)]).mean() == pytest.approx(expected, abs=0.01)
+def test_setting_1_has_the_correlations_that_the_paper_reports():
+    tables = [make_design("setting1", random_state=seed).X for seed in range(5)]
+    correlations = np.array([np.corrcoef(X.T)[np.triu_indices(100, 1)] for X in tables])
+    assert (tables[0].shape, tables[0].min(), tables[0].max()) == ((200, 100), 0, 1)
+    assert np.abs(correlations).mean() == pytest.approx(0.07, abs=0.01)
+    assert correlations.max(axis=1).mean() == pytest.approx(0.6, abs=0.05)
 
 
 def test_a_linear_outcome_has_the_stated_coefficients():

@@ -34,7 +34,7 @@ class Sampler:
         self.open = np.flatnonzero((low < high).any(axis=0)) if low is not high else np.empty(0, dtype=np.intp)
         self.panels = [self.open[start : start + _PANEL] for start in range(0, len(self.open), _PANEL)]
         self.bounds = [(low.take(panel, axis=1), high.take(panel, axis=1)) for panel in self.panels]
-        self.state: np.ndarray = np.clip(np.float32(0), low, high) if self.panels else low
+        self.state: np.ndarray = np.clip(np.zeros_like(low), low, high) if self.panels else low
 
     def run(self, mean: np.ndarray, precision: np.ndarray, sweeps: int, rng: np.random.Generator) -> np.ndarray:
         """Advance the chain for N(mean, precision^-1), and return its state less the mean."""
