@@ -104,7 +104,9 @@ new_selection <- function(found, X, layout) {
 #' @return `path`, invisibly.
 #' @examplesIf pyknock_available()
 #' \donttest{
-#' write_report(vae_select(mpg ~ ., mtcars, fdr = 0.3, seed = 1), tempfile(fileext = ".html"))
+#' X <- make_design("counts", n = 200, p = 20, seed = 1)$X
+#' result <- vae_select(X, make_outcome(X, seed = 1)$y, fdr = 0.2, seed = 1)
+#' write_report(result, tempfile(fileext = ".html"))
 #' }
 #' @export
 write_report <- function(result, path, calibration = NULL) {

@@ -23,7 +23,9 @@ the seed and the versions.
 \examples{
 \dontshow{if (pyknock_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 \donttest{
-write_report(vae_select(mpg ~ ., mtcars, fdr = 0.3, seed = 1), tempfile(fileext = ".html"))
+X <- make_design("counts", n = 200, p = 20, seed = 1)$X
+result <- vae_select(X, make_outcome(X, seed = 1)$y, fdr = 0.2, seed = 1)
+write_report(result, tempfile(fileext = ".html"))
 }
 \dontshow{\}) # examplesIf}
 }
