@@ -1,4 +1,4 @@
-"""Checks beyond the validity table: verdicts, many draws, groups, covariates, gaps, wide tables and R's statistics.
+"""Checks beyond the validity table: verdicts, many draws, groups, gaps, wide tables, R's statistics and more.
 
 Run ``benchmarks.validity`` first: verdicts are set beside the FDR that it measured.
 """
@@ -127,6 +127,16 @@ def r_statistic(options: argparse.Namespace, seed: int) -> store.Rows:
     return rows
 
 
+def recipes(options: argparse.Namespace, seed: int) -> store.Rows:
+    """The paper's networks on banded designs, which the paper does not try."""
+    rows = []
+    for setting, design in (("setting1", "ar1"), ("setting2", "ar1bin"), ("hiv", "ar1bin")):
+        X = make_design(design, random_state=seed).X
+        Xk = pyknock.recipes.liu_zheng(setting, random_state=seed).fit(X).sample()
+        rows += _linear_outcomes(f"{setting} on {design}", X, X, Xk, seed)
+    return rows
+
+
 def _linear_outcomes(label: str, complete: object, X: object, Xk: object, seed: int) -> store.Rows:
     rows = []
     for k, kind in enumerate(["random", "positive"] * 4):
@@ -188,6 +198,7 @@ STUDIES: dict[str, tuple[Callable[..., store.Rows], int, Callable[..., pd.DataFr
     "gaps": (gaps, 20, _rates),
     "blocks": (blocks, 20, _rates),
     "r_statistic": (r_statistic, 20, _rates),
+    "recipes": (recipes, 8, _rates),
 }
 
 
