@@ -123,7 +123,7 @@ def r_statistic(options: argparse.Namespace, seed: int) -> store.Rows:
     statistic, rows = r.statistic("stat.glmnet_lambdasmax"), []
     for k, Xk in enumerate(pyknock.VAEKnockoffs(random_state=seed).fit(X).sample(n_repeats=4)):
         y, truth = make_outcome(X, ("random", "positive")[k % 2], random_state=seed + k)
-        rows.append({"case": "hiv", **store.score(statistic.function(X, Xk, y, seed), truth, 0.1)})
+        rows.append({"case": "hiv", **store.score(statistic.function(X, Xk, y, seed // 2), truth, 0.1)})
     return rows
 
 
@@ -185,7 +185,13 @@ def _stability(rows: pd.DataFrame, options: argparse.Namespace) -> pd.DataFrame:
         FDR=("fdp", "mean"), power=("power", "mean"), selected=("size", "mean"), overlap=("selected", overlap)
     )
     return (
-        each.groupby(["kind", "n_draws"]).mean().round(2).fillna("").reset_index().rename(columns={"kind": "outcome"})
+        each.groupby(["kind", "n_draws"])
+        .mean()
+        .round(2)
+        .astype(object)
+        .fillna("")
+        .reset_index()
+        .rename(columns={"kind": "outcome"})
     )
 
 
