@@ -31,11 +31,17 @@ class Recipe:
     measured: str
 
 
+# From docs/paper.md.
+_MEASURED = (
+    "0.16 at a target of 0.1 on the paper's setting 1, and 0.28 on AR(0.7) data",
+    "0.10 at a target of 0.1 on the paper's setting 2, but 0.19 on banded binary data",
+    "0.25 at a target of 0.2 on the HIV data",
+)
 RECIPES = {
-    "setting1": Recipe(GaussianLatent(300), (500, 400), (500, 400), "tanh", 0.2, "mean", "@M1@ 0.00"),
-    "setting2": Recipe(GaussianLatent(300), (500, 400), (), "relu", 0.3, "threshold", "@M2@ 0.00"),
+    "setting1": Recipe(GaussianLatent(300), (500, 400), (500, 400), "tanh", 0.2, "mean", _MEASURED[0]),
+    "setting2": Recipe(GaussianLatent(300), (500, 400), (), "relu", 0.3, "threshold", _MEASURED[1]),
     "hiv": Recipe(
-        GumbelLatent(20, 10, 1.0, categorical_kl=True), (200,), (200,), "relu", 0.0, "bernoulli", "@M3@ 0.00"
+        GumbelLatent(20, 10, 1.0, categorical_kl=True), (200,), (200,), "relu", 0.0, "bernoulli", _MEASURED[2]
     ),
 }
 
@@ -99,8 +105,8 @@ class LiuZhengKnockoffs(NumericGenerator):
                 f"The {self.setting!r} recipe is for binary data, but {listing(np.array(names)[many])} is not."
             )
         warn(
-            f"The paper's {self.setting!r} recipe does not control the FDR: {recipe.measured}. "
-            "Use it to reproduce the paper, and `VAEKnockoffs` for analyses."
+            f"The paper's {self.setting!r} recipe does not control the FDR: with positive effects we measured "
+            f"{recipe.measured}. Use it to reproduce the paper, and `VAEKnockoffs` for analyses."
         )
         with torch_settings():
             self._network = _Network(recipe, values.shape[1], rng)
