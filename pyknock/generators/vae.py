@@ -238,7 +238,8 @@ class VAEKnockoffs(_AutoencoderKnockoffs):
         activation: ``"silu"``, ``"relu"``, ``"tanh"``, ``"elu"`` or ``"gelu"``.
         weight_decay: AdamW's decay of the hidden layers.
         learning_rate: AdamW's step size.
-        epochs: The most passes over the data. Training stops sooner when the held-out ELBO stops rising.
+        epochs: The most passes over the data before early stopping on the held-out ELBO. If they helped much, up
+            to as many again follow on all rows.
         batch_size: Rows per step.
         validation_fraction: The share of rows held out, up to 2,000 rows.
         repair: Whether to model the dependence that the latent leaves over. Without it, knockoffs are valid
