@@ -9,15 +9,23 @@ import numba
 import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "nogil": True, "error_model": "numpy"}
 
 
 def compiled(function: F) -> F:
     """Compile on first use, caching on disk where that is possible. Infinities and NaN keep their meaning."""
-    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "nogil": True, "error_model": "numpy"}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # No folder is writable.
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """For a function of scalars in a compiled loop: a real call would keep the loop from being vectorised.
+
+    Its operations stay in the order written.
+    """
+    return cast(F, numba.njit(forceinline=True, **{**_OPTIONS, "fastmath": {"contract"}})(function))
 
 
 @compiled
@@ -27,3 +35,10 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
     for i in range(len(a)):
         total += a[i] * b[i]
     return total
+
+
+@compiled
+def add(total: np.ndarray, factor: float | np.floating, x: np.ndarray) -> None:
+    """Add ``factor`` times ``x`` to the start of ``total``, with no temporary array."""
+    for i in range(len(x)):
+        total[i] += factor * x[i]

@@ -1,11 +1,10 @@
-"""The one place where work is spread over processes, and where threads are limited."""
+"""The one place where work is spread over processes."""
 
 from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from functools import cache, partial
+from functools import partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -24,16 +23,3 @@ def run_all(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs
         return [function(*tasks[0])]
     # Arguments travel inside the task: Dask's backend would scatter them, and lose them with a worker.
     return list(Parallel(n_jobs=n_jobs)(delayed(partial(function, *task))() for task in tasks))
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """Limit BLAS to one thread for a block of work, so that its rounding does not depend on the cores."""
-    return _controller().limit(limits=1, user_api="blas")
-
-
-@cache
-def _controller() -> Any:
-    import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that the controller finds it)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from pyknock._arrays import transposed
 from pyknock.data.columns import Column
 from pyknock.data.table import Table, read_table
+
+_BLOCK_CELLS = 2**22
 
 
 def expand(versions: np.ndarray, column: Column) -> np.ndarray:
@@ -16,24 +21,47 @@ def expand(versions: np.ndarray, column: Column) -> np.ndarray:
     A number is one feature, and a categorical has an indicator per level. Gaps, which the versions share, get
     the mean over all versions.
     """
-    gaps = np.isnan(versions[0])
-    levels = np.unique(versions[:, ~gaps]) if column.kind == "categorical" else np.empty(0)
-    features = (versions[:, None] == levels[:, None]).astype(float) if len(levels) > 2 else versions[:, None].copy()
+    gaps, levels = np.isnan(versions[0]), _indicated(versions, column)
+    features = (versions[:, None] == levels[:, None]).astype(float) if len(levels) else versions[:, None].copy()
     if gaps.any():
         features[:, :, gaps] = 0.0 if gaps.all() else features[:, :, ~gaps].mean(axis=2, keepdims=True).mean(axis=0)
     return features
 
 
+def _indicated(versions: ArrayLike, column: Column) -> np.ndarray:
+    """The levels that get an indicator: none for a number, or for a categorical with two."""
+    levels = np.unique(versions) if column.kind == "categorical" else np.empty(0)
+    levels = levels[~np.isnan(levels)]
+    return levels if len(levels) > 2 else np.empty(0)
+
+
+def feature_columns(*tables: Table) -> np.ndarray:
+    """The column that each feature comes from."""
+    columns = enumerate(tables[0].columns)
+    counts = [len(_indicated([table.values[:, j] for table in tables], column)) or 1 for j, column in columns]
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def feature_blocks(*tables: Table) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield the features a few columns at a time, as their positions and tables x features x rows."""
+    n, done = len(tables[0].values), 0
+    width = max(_BLOCK_CELLS // (n * len(tables)), 8)
+    for start in range(0, len(tables[0].columns), width):
+        columns = tables[0].columns[start : start + width]
+        block = np.array([transposed(table.values[:, start : start + width], float) for table in tables])
+        if any(column.kind == "categorical" for column in columns) or np.isnan(block[0]).any():
+            block = np.concatenate([expand(block[:, j], column) for j, column in enumerate(columns)], axis=1)
+        yield slice(done, done + block.shape[1]), block
+        done += block.shape[1]
+
+
 def stack_features(*tables: Table) -> tuple[np.ndarray, np.ndarray]:
     """Return tables x features x rows, and the column that each feature comes from."""
-    columns = tables[0].columns
-    if all(column.kind != "categorical" for column in columns) and not np.isnan(tables[0].values).any():
-        features = np.empty((len(tables), *tables[0].values.T.shape))
-        for target, table in zip(features, tables, strict=True):
-            target[:] = table.values.T
-        return features, np.arange(len(columns))
-    parts = [expand(np.array([table.values[:, j] for table in tables]), column) for j, column in enumerate(columns)]
-    return np.concatenate(parts, axis=1), np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
+    column = feature_columns(*tables)
+    features = np.empty((len(tables), len(column), len(tables[0].values)))
+    for span, block in feature_blocks(*tables):
+        features[:, span] = block
+    return features, column
 
 
 def covariate_features(covariates: Any, n: int) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse import csgraph
 
+from pyknock._arrays import columns_of
 from pyknock._checks import listing, warn
 from pyknock.data.groups import COPIED, COVARIATE
 from pyknock.data.table import Table
@@ -58,8 +59,7 @@ def duplicates(values: np.ndarray) -> list[np.ndarray]:
     """Sets of varying columns that are equal up to a shift and a scale, and have the same gaps."""
     probe = np.sin(np.arange(1.0, len(values) + 1) ** 2)
     found = defaultdict(list)
-    for j in range(values.shape[1]):
-        x = values[:, j].copy()
+    for j, x in enumerate(columns_of(values)):
         seen = ~np.isnan(x)
         x = x[seen]
         if len(x) > 2 and x.max() > x.min():
@@ -79,19 +79,34 @@ def linear_relations(values: np.ndarray, usable: np.ndarray) -> list[np.ndarray]
     rows = np.flatnonzero(~np.isnan(values).any(axis=1, where=usable))
     if len(rows) < max(1.5 * len(columns), len(values) / 2):
         return []
-    mean = np.mean(values, axis=0, where=np.isin(np.arange(len(values)), rows)[:, None])[columns]
-    gram = np.zeros((len(columns), len(columns)))
-    for chunk in np.array_split(rows, len(rows) // 4096 + 1):
-        centred = values[np.ix_(chunk, columns)] - mean
-        gram += centred.T @ centred
-    scale = np.sqrt(np.diag(gram))
-    scale[scale == 0] = 1
-    gram = gram / np.outer(scale, scale)
+    # A relation that holds in all rows holds in some of them, so most tables are cleared by a few rows.
+    few = rows[:: len(rows) // (2 * len(columns)) or 1]
+    if len(few) < len(rows) and _is_regular(_correlation(values, few, columns)):
+        return []
+    gram = _correlation(values, rows, columns)
     np.fill_diagonal(gram, 1)
-    factor, failed = linalg.lapack.dpotrf(gram)
-    if not failed and np.diag(factor).min() > 1e-5:
+    if _is_regular(gram):
         return []
     eigenvalues, vectors = linalg.eigh(gram)
     null = vectors[:, eigenvalues < 1e-10]
     count, component = csgraph.connected_components(np.abs(null @ null.T) > 1e-7, directed=False)
     return [columns[component == k] for k in range(count) if np.sum(component == k) > 1]
+
+
+def _correlation(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The correlations in some rows. A column that is constant there has zeros throughout."""
+    chunks = np.array_split(rows, len(rows) // 4096 + 1)
+    origin = values[rows[0], columns]
+    mean = origin + sum((values[chunk][:, columns] - origin).sum(axis=0) for chunk in chunks) / len(rows)
+    gram = np.zeros((len(columns), len(columns)))
+    for chunk in chunks:
+        centred = values[chunk][:, columns] - mean
+        gram += centred.T @ centred
+    scale = np.sqrt(np.diag(gram))
+    scale[scale == 0] = 1
+    return gram / np.outer(scale, scale)
+
+
+def _is_regular(correlation: np.ndarray) -> bool:
+    factor, failed = linalg.lapack.dpotrf(correlation)
+    return not failed and bool(np.diag(factor).min() > 1e-5)

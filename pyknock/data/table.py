@@ -16,15 +16,15 @@ from pyknock.data.columns import Column, ColumnTypes, declared_kinds, positions
 from pyknock.data.containers import Rewrap, unchanged, unwrap
 
 _LARGEST = 1e100  # Squares and sums of squares stay finite.
+_SHARED_CELLS = 2**25  # From this size, doubles that are stored by column are read where they are, not copied by row.
 
 
 @dataclass(frozen=True)
 class Table:
     """A user's table as floats, with what is needed to give knockoffs the same form.
 
-    ``values`` may be the user's own array and is read-only; of an array ``source``, only the type is used.
-    ``order[j]`` is the position of column ``j`` in
-    the user's container.
+    ``values`` may be the user's own memory and is read-only; of an array ``source``, only the type is used.
+    ``order[j]`` is the position of column ``j`` in the user's container.
     """
 
     values: np.ndarray
@@ -205,8 +205,16 @@ def _names(source: np.ndarray | pd.DataFrame, named: bool) -> list[str]:
 def _numbers(
     source: np.ndarray | pd.DataFrame, columns: Sequence[Column], order: list[int], what: str, lazy: bool = False
 ) -> np.ndarray:
+    large = source.shape[0] * source.shape[1] >= _SHARED_CELLS
     if isinstance(source, np.ndarray):
-        values = (source if lazy else np.ascontiguousarray(source, dtype=float)).view()
+        values = (source if lazy else np.asarray(source, dtype=float, order="K" if large else "C")).view()
+    elif (
+        large
+        and order == sorted(order)
+        and set(source.dtypes) == {np.dtype(float)}
+        and not any(c.levels for c in columns)
+    ):
+        values = source.to_numpy().view()
     else:
         values = np.empty(source.shape)
         for j, column in enumerate(columns):

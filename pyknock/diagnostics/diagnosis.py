@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pyknock._checks import listing
-from pyknock._parallel import one_thread
 from pyknock._random import Seed, stream
+from pyknock._threads import one_thread
 from pyknock.data import ColumnTypes, Table
 from pyknock.diagnostics.classifier import classifier_test
 from pyknock.diagnostics.marginals import compare_marginal

@@ -12,8 +12,9 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from pyknock._checks import DivergenceError, check_count, listing
-from pyknock._parallel import one_thread, run_all
+from pyknock._parallel import run_all
 from pyknock._random import Seed, as_seed, stream
+from pyknock._threads import one_thread
 from pyknock.data import ColumnTypes, Table, read_like, read_table
 from pyknock.data.columns import positions
 from pyknock.data.groups import COVARIATE, read_groups
@@ -126,22 +127,30 @@ class KnockoffGenerator(BaseEstimator, ABC):
 
     def draw(self, values: np.ndarray, rng: np.random.Generator, out: np.ndarray | None = None) -> np.ndarray:
         """One draw for a table's ``values``, with the same gaps."""
+        chunks = self._row_chunks(len(values), rng)
+        if out is None and len(chunks) == 1:
+            return self._draw_checked(values, rng)
         out = np.empty(values.shape) if out is None else out
-        for rows in self._row_chunks(len(values), rng):
-            chunk = values[rows].astype(float, copy=False)
-            with one_thread():
-                knockoffs = self._draw(chunk, rng)
-            knockoffs[:, self.groups_ < 0] = chunk[:, self.groups_ < 0]
-            gaps = np.isnan(chunk)
-            if (broken := ~(np.isfinite(knockoffs) | gaps).all(axis=0)).any():
-                names = listing(column.name for column, bad in zip(self.columns_, broken, strict=True) if bad)
-                raise DivergenceError(f"The knockoffs of {names} are not finite. Check X for extreme values.")
-            knockoffs[gaps] = np.nan
-            out[rows] = fit_dtype(knockoffs, out.dtype)
+        for rows in chunks:
+            out[rows] = fit_dtype(self._draw_checked(values[rows], rng), out.dtype)
         return out
 
+    def _draw_checked(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        values = np.ascontiguousarray(values, dtype=float)
+        with one_thread():
+            knockoffs = np.ascontiguousarray(self._draw(values, rng), dtype=float)
+        knockoffs[:, self.groups_ < 0] = values[:, self.groups_ < 0]
+        sound = np.isfinite(knockoffs)
+        if (gaps := np.isnan(values)).any():
+            sound |= gaps
+            knockoffs[gaps] = np.nan
+        if not sound.all():
+            names = listing(self.columns_[j].name for j in np.flatnonzero(~sound.all(axis=0)))
+            raise DivergenceError(f"The knockoffs of {names} are not finite. Check X for extreme values.")
+        return knockoffs
+
     def _row_chunks(self, n: int, rng: np.random.Generator) -> list[np.ndarray]:
-        """The sets of rows that are drawn together."""
+        """The sets of rows that are drawn together, each ascending."""
         return np.array_split(np.arange(n), max(1, n * self.n_features_in_ >> 23))
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -186,4 +195,6 @@ def _private_copy(table: Table) -> Table:
     if isinstance(source, np.ndarray):
         shared = np.may_share_memory(table.values, source) and not isinstance(source.base, np.memmap)
         return replace(table, values=table.values.copy() if shared else table.values, source=source[:0].copy())
-    return replace(table, source=source.copy())
+    return replace(
+        table, values=table.values if table.values.flags.owndata else table.values.copy(), source=source.copy()
+    )

@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from pyknock._arrays import columns_of, transposed
 from pyknock._checks import listing
 from pyknock.data import Column, Table
 from pyknock.data.columns import resolve_kind, suits_count_likelihood
 from pyknock.data.features import standardise
+from pyknock.generators.matching import ranking
 from pyknock.generators.scales import Scale, normal_scores, own_scale, prefers_scores
 
 _PILOT_ROWS = 2000
@@ -43,6 +45,14 @@ class Coder:
     def likelihoods(self) -> list[str]:
         return ["binary"] * len(self.peeled) + ([self.likelihood] if self.likelihood else [])
 
+    def line(self) -> tuple[float, float]:
+        """The zero and the slope of a column that is one continuous part on a linear scale, or else NaN."""
+        if self.likelihood != "continuous" or len(self.peeled) or self.scale is None or len(self.scale.raw) > 2:
+            return np.nan, np.nan
+        raw, model = self.scale.raw, self.scale.model
+        slope = (model[1] - model[0]) / (raw[1] - raw[0])
+        return raw[0] - model[0] / slope, slope
+
     def remainder(self, x: np.ndarray) -> np.ndarray:
         return np.where(np.isin(x, self.peeled), np.nan, x) if len(self.peeled) else x
 
@@ -55,7 +65,8 @@ class Coder:
         if self.scale is not None:
             parts.append(self.scale.forward(x))
             if self.likelihood != "continuous":
-                parts[-1] = np.clip(parts[-1].round(), 0, None if self.likelihood == "count" else self.scale.model[-1])
+                top = np.inf if self.likelihood == "count" else self.scale.model[-1]
+                parts[-1] = np.minimum(np.maximum(parts[-1].round(), 0), top)
         return parts
 
     def join(self, x: np.ndarray, drawn: np.ndarray, keys: np.ndarray, match: bool) -> np.ndarray:
@@ -66,13 +77,13 @@ class Coder:
         knockoff = np.full(len(x), self.limits[0])
         rows = np.flatnonzero(~np.isnan(x))
         for k, value in enumerate(self.peeled):
-            taken = _ranking(-keys[k, rows])[: np.sum(x == value)] if match else np.flatnonzero(drawn[k, rows])
+            taken = ranking(-keys[k, rows])[: np.sum(x == value)] if match else np.flatnonzero(drawn[k, rows])
             knockoff[rows[taken]] = value
             rows = np.delete(rows, taken)
         if self.scale is None:
             return knockoff
         if match and self.matchable:
-            knockoff[rows[_ranking(keys[-1][rows])]] = np.sort(self.remainder(x))[: len(rows)]
+            knockoff[rows[ranking(keys[-1][rows])]] = np.sort(self.remainder(x))[: len(rows)]
         elif self.likelihood in ("binary", "ordinal"):
             knockoff[rows] = self.scale.raw[drawn[-1, rows].astype(int)]
         else:
@@ -84,16 +95,16 @@ class Coder:
         """Refuse new rows with values to which the fitted likelihood gives no meaning."""
         if self.likelihood == "continuous":
             return
-        x = x[~np.isnan(x)]
         if self.kind == "categorical":
-            unknown = np.setdiff1d(x, np.r_[self.peeled, self.limits[0]])
+            known = np.isin(x, np.r_[self.peeled, self.limits[0]])
         elif self.scale is not None and (self.kind == "binary" or (self.kind == column.kind == "ordinal")):
-            unknown = np.setdiff1d(x, self.scale.raw)
+            known = (x == self.scale.raw[:, None]).any(axis=0)
         elif self.likelihood == "count":
-            unknown = x[(x < 0) | (x != x.round())]
+            known = (x >= 0) & (x == x.round())
         else:
             return
-        if len(unknown):
+        if not (known | np.isnan(x)).all():
+            unknown = np.unique(x[~known & ~np.isnan(x)])
             labels = unknown if column.levels is None else [column.levels[int(code)] for code in unknown]
             raise ValueError(
                 f"Column {column.name!r} was fitted as {self.kind}, but now has the unknown level or value "
@@ -115,8 +126,7 @@ class Coder:
 def fit_coders(table: Table, rng: np.random.Generator) -> list[Coder]:
     """Settle each column's kind, and choose scales and peeling orders with a linear pilot model."""
     coders, scores = [], {}
-    for j, column in enumerate(table.columns):
-        x = table.values[:, j].copy()
+    for j, (column, x) in enumerate(zip(table.columns, columns_of(table.values), strict=True)):
         coders.append(_coder(column, x[~np.isnan(x)]))
         if coders[j].likelihood == "continuous":
             rest = coders[j].remainder(x)
@@ -125,7 +135,7 @@ def fit_coders(table: Table, rng: np.random.Generator) -> list[Coder]:
     if not scores and not categorical:
         return coders
 
-    pilot = table.values[np.sort(rng.permutation(len(table.values))[:_PILOT_ROWS])].T.copy()
+    pilot = transposed(table.values[np.sort(rng.permutation(len(table.values))[:_PILOT_ROWS])])
     discrete = [
         np.log1p(part)
         for coder, x in zip(coders, pilot, strict=True)
@@ -174,15 +184,6 @@ def _coder(column: Column, x: np.ndarray) -> Coder:
     # Rearranging a heavy-tailed column would move its extremes into rows that could not have produced them.
     light = bool(np.mean(np.square(np.square(scale.forward(x)))) < _HEAVY_KURTOSIS)
     return Coder(kind, peeled, np.array([low, high]), "continuous", scale, bool(np.all(x == x.round())), light)
-
-
-def _ranking(keys: np.ndarray) -> np.ndarray:
-    """``argsort`` for single-precision keys, three times as fast: positions ride in the spare bits of doubles."""
-    packed = keys.astype(np.float64)
-    bits = packed.view(np.int64)
-    bits |= np.arange(len(keys))
-    packed.sort()
-    return bits & (2**29 - 1)
 
 
 def _filled(features: np.ndarray) -> np.ndarray:

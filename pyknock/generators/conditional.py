@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
+from pyknock._threads import spans
 from pyknock.generators.weights import WEIGHTS, group_weights, inverse, stretched
 
 _SINGULAR = 1e-9
+_STRIP = 128  # Triangular products are made of strips this wide: BLAS's own would hold the interpreter lock.
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,28 @@ class KnockoffLaw:
     def draw(self, centred: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Knockoffs of ``centred``, from ``noise`` of the same shape with identity covariance."""
         return centred @ self.keep + noise @ self.root
+
+    def fastest_draw(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """`draw`, or where the law allows it an equivalent that takes half the time and overwrites the noise.
+
+        For a positive diagonal S, keep = S^-1 root' root - I, so a triangular root needs two triangular products
+        in place of two full ones. A few probe rows show whether that holds, rounding included.
+        """
+        if self.s.min() > 0:
+            probe = np.sin(np.arange(4.0 * len(self.s)) ** 2).reshape(4, -1).astype(self.root.dtype)
+            error = self.draw(probe, probe) - self._draw_by_root(probe, probe.copy())
+            if (np.abs(error) < 1e-4 * np.sqrt(self.s)).all():
+                return self._draw_by_root
+        return self.draw
+
+    def _draw_by_root(self, centred: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        scaled, knockoffs = centred / self.s, np.empty_like(centred)
+        strips = spans(len(self.s), _STRIP)
+        for strip in strips:
+            noise[:, strip] += scaled[:, strip.start :] @ self.root[strip, strip.start :].T
+        for strip in strips:
+            np.matmul(noise[:, : strip.stop], self.root[: strip.stop, strip], out=knockoffs[:, strip])
+        return np.subtract(knockoffs, centred, out=knockoffs)
 
 
 def knockoff_law(

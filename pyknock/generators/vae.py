@@ -62,7 +62,7 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
             chunks = self._parts.chunks(np.arange(len(table.values)))
             parts = np.empty((len(table.values), self._parts.count), dtype=np.float32)
             for rows in chunks:
-                parts[rows] = self._parts.split(np.ascontiguousarray(table.values[rows].T))
+                parts[rows] = self._parts.split(table.values[rows])
             self._network = self._train(parts, device, rng)
             if self.repair:
                 self._repair = self._fit_repair(self._network, parts, chunks, rng)
@@ -126,16 +126,17 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
         if sum(b.width for b in self._parts.blocks if b.likelihood != "continuous") < relatives.MIN_PARTS:
             return None
         rows = self._row_chunks(len(values), rng)[0]
-        parts = self._parts.split(np.ascontiguousarray(values[rows].T))
+        parts = self._parts.split(values[rows])
         given, residuals = network.condition(parts, rng)
-        by_chance = []
-        for _ in range(relatives.SIMULATIONS):
+
+        def simulate() -> np.ndarray:
             simulated = parts.copy()
             simulated[:, : network.heads.width] = residuals.invert(repair.simulate(given, rng))[0]
             simulated[np.isnan(parts)] = np.nan
-            by_chance.append(network.condition(simulated, rng)[1])
-        real, *chance = (expected_residuals(each.low, each.high)[0] for each in [residuals, *by_chance])
-        return relatives.likeness_bar(real, chance)
+            by_chance = network.condition(simulated, rng)[1]
+            return expected_residuals(by_chance.low, by_chance.high)[0]
+
+        return relatives.likeness_bar(expected_residuals(residuals.low, residuals.high)[0], simulate)
 
     def _row_chunks(self, n: int, rng: np.random.Generator) -> list[np.ndarray]:
         # Chunks are random: matching within runs of a table sorted by y would tie the knockoffs to y.
@@ -144,17 +145,12 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
     def _draw(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         if self._network is None:
             return values.copy()
-        columns = np.ascontiguousarray(values.T)
-        for coder, x, column in zip(self._parts.coders, columns, self.columns_, strict=True):
-            coder.check(x, column)
+        self._parts.check(values, self.columns_)
         with torch_settings():
-            match = self.match_marginals and len(values) >= MIN_ROWS
-            return self._draw_columns(self._network, columns, match, rng).T
+            return self._draw_with(self._network, values, self.match_marginals and len(values) >= MIN_ROWS, rng)
 
-    def _draw_columns(
-        self, network: Autoencoder, columns: np.ndarray, match: bool, rng: np.random.Generator
-    ) -> np.ndarray:
-        parts = self._parts.split(columns)
+    def _draw_with(self, network: Autoencoder, values: np.ndarray, match: bool, rng: np.random.Generator) -> np.ndarray:
+        parts = self._parts.split(values)
         given, residuals = network.condition(parts, rng)
         if self._repair is None:
             noise = rng.standard_normal(residuals.low.shape, dtype=np.float32)
@@ -167,9 +163,9 @@ class _AutoencoderKnockoffs(KnockoffGenerator):
             expected = expected_residuals(residuals.low, residuals.high)[0]
             relatives.share_draws(parts[:, : noise.shape[1]], expected, self._likeness_bar, (drawn, keys), rng)
         if self._neighbours is None:
-            return self._parts.join(columns, drawn, keys, match)
-        copied = gaps.beside_gaps(np.isnan(columns), self._neighbours, self.groups_)
-        return np.where(copied, columns, self._parts.join(np.where(copied, np.nan, columns), drawn, keys, match))
+            return self._parts.join(values, drawn, keys, match)
+        copied = gaps.beside_gaps(np.isnan(values).T, self._neighbours, self.groups_).T
+        return np.where(copied, values, self._parts.join(np.where(copied, np.nan, values), drawn, keys, match))
 
     def _set_parts(self, coders: list[Coder], groups: np.ndarray, names: list[str]) -> None:
         self._parts = Parts(coders, groups)

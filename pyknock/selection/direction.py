@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from pyknock.data import Response, Table
-from pyknock.data.features import stack_features, standardise, varies
+from pyknock.data.features import feature_blocks, feature_columns, stack_features, standardise, varies
 
 
 def directions(table: Table, response: Response | None, model: np.ndarray) -> np.ndarray:
@@ -18,18 +18,19 @@ def directions(table: Table, response: Response | None, model: np.ndarray) -> np
     signs = np.zeros(len(table.columns), dtype=int)
     if response is None or len(response.classes) > 2:
         return signs
-    stacked, owner = stack_features(table)
-    features = standardise(stacked[0])
+    owner = feature_columns(table)
     residual = response.values - response.values.mean()
-    inside = np.isin(owner, model)
     slopes = np.zeros(0)
-    if inside.any():
-        chosen = features[inside]
-        ridge = 1e-3 * features.shape[1] * np.eye(len(chosen))
+    if len(model):
+        chosen = standardise(stack_features(table.subset(np.unique(model)))[0][0])
+        ridge = 1e-3 * chosen.shape[1] * np.eye(len(chosen))
         slopes = linalg.solve(chosen @ chosen.T + ridge, chosen @ residual, assume_a="pos")
         residual = residual - slopes @ chosen
-    effect = features @ residual
-    effect[inside] = slopes
-    single = (np.bincount(owner)[owner] == 1) & varies(features)
+    effect, varying = np.empty(len(owner)), np.empty(len(owner), dtype=bool)
+    for span, (block,) in feature_blocks(table):
+        varying[span] = varies(block)
+        effect[span] = standardise(block) @ residual
+    effect[np.isin(owner, model)] = slopes
+    single = (np.bincount(owner)[owner] == 1) & varying
     signs[owner[single]] = np.sign(effect[single])
     return signs

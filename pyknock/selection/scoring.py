@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyknock._checks import check_choice
-from pyknock._parallel import one_thread
+from pyknock._threads import one_thread
 from pyknock.selection.problem import Problem
 from pyknock.statistics import STATISTICS, from_estimator
 from pyknock.statistics.estimator import EstimatorStatistic

@@ -9,9 +9,11 @@ import numpy as np
 
 from pyknock._random import Seed, stream
 from pyknock.data import ColumnTypes, Response, read_pair, read_response
-from pyknock.data.features import covariate_features, stack_features, standardise, varies
+from pyknock.data.features import covariate_features, feature_blocks, feature_columns, standardise, varies
 from pyknock.data.groups import read_groups
 from pyknock.data.response import observed_rows
+
+_COMPACT_CELLS = 2**23
 
 
 class Layout(TypedDict, total=False):
@@ -66,8 +68,9 @@ def prepare(
     column_types: ColumnTypes = None,
     groups: Any = None,
     covariates: Any = None,
+    compact: bool = False,
 ) -> Contest:
-    """Build the contest.
+    """Build the contest. With ``compact``, the features of a large table are kept in single precision.
 
     Each pair is put in an order that depends on its values alone, and then swapped by a coin. A learner thus
     sees the same matrix whichever side was the original, so the flip-sign property holds exactly, whatever the
@@ -78,19 +81,22 @@ def prepare(
     response = read_response(y, family)
     group, labels = read_groups(groups, table.names)
     rng = stream(random_state, "statistic")
-    pairs, column = stack_features(table, knockoffs)
-    owner = group[column]
+    column = feature_columns(table, knockoffs)
+    adjusted = standardise(covariate_features(covariates, len(table.values)))
+    shape = 2 * len(column) + len(adjusted), len(table.values)
+    features = np.empty(shape, np.float32 if compact and shape[0] * shape[1] > _COMPACT_CELLS else float)
+    features[2 * len(column) :] = adjusted
 
-    order = np.zeros(len(labels))
-    for j in np.flatnonzero(varies(pairs).any(axis=0)):
-        if order[owner[j]] == 0:
-            first = np.argmax(pairs[0, j] != pairs[1, j])
-            order[owner[j]] = np.sign(pairs[1, j, first] - pairs[0, j, first])
-    sign = order * rng.choice([-1.0, 1.0], size=len(labels))
-    for j in np.flatnonzero(sign[owner] < 0):
-        pairs[:, j] = pairs[::-1, j].copy()
-
-    features = pairs.reshape(-1, pairs.shape[2])
-    if covariates is not None:
-        features = np.concatenate([features, covariate_features(covariates, pairs.shape[2])])
-    return Contest(standardise(features), owner, sign, response, rng)
+    owner, sides = group[column], features[: 2 * len(column)].reshape(2, len(column), -1)
+    order, coin = np.zeros(len(labels)), rng.choice([-1.0, 1.0], size=len(labels))
+    for span, pairs in feature_blocks(table, knockoffs):
+        owners = owner[span]
+        for j in np.flatnonzero(varies(pairs).any(axis=0)):
+            if order[owners[j]] == 0:
+                first = np.argmax(pairs[0, j] != pairs[1, j])
+                order[owners[j]] = np.sign(pairs[1, j, first] - pairs[0, j, first])
+        # Until a group has an order, its two sides are alike and need no swap.
+        swapped = (order * coin)[owners] < 0
+        for side, values in enumerate(pairs):
+            sides[side ^ swapped, np.arange(span.start, span.stop)] = standardise(values)
+    return Contest(features, owner, order * coin, response, rng)

@@ -6,8 +6,8 @@ import numpy as np
 
 from pyknock._compiled import compiled, dot
 
-_MAX_NEWTON_STEPS = 50
-_MAX_PASSES = 300
+MAX_ROUNDS = 50
+MAX_PASSES = 300
 
 
 @compiled
@@ -31,7 +31,7 @@ def solve(
     m, n = features.shape
     residual, curvature = np.empty(n), np.empty(n)
     working = np.zeros(beta.shape, np.bool_)
-    for _ in range(_MAX_NEWTON_STEPS):
+    for _ in range(MAX_ROUNDS):
         moved = 0.0
         for k in range(len(targets)):
             for j in range(m):
@@ -97,7 +97,7 @@ def _descend(
                 total += curvature[i] * features[j, i] * features[j, i]
             scale[j] = total
     mass, shift = curvature.sum(), 0.0
-    for _ in range(_MAX_PASSES):
+    for _ in range(MAX_PASSES):
         step = residual.sum() / mass
         shift += step
         largest = mass * step * step

@@ -32,7 +32,7 @@ def random_forest(
     """
     from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
-    contest = prepare(X, Xk, y, family, random_state, **layout)
+    contest = prepare(X, Xk, y, family, random_state, compact=True, **layout)
     outcome = contest.response.values
     regression = contest.response.family == "gaussian"
     forest = (RandomForestRegressor if regression else RandomForestClassifier)(

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyknock._compiled import compiled, dot
+from pyknock._compiled import add, compiled, dot
 
 _COLLINEAR = 1e-9
 
@@ -21,60 +21,73 @@ def first_entries(features: np.ndarray, y: np.ndarray, smallest: float) -> np.nd
 
 @compiled
 def _follow(features: np.ndarray, gram: np.ndarray, gradient: np.ndarray, smallest: float) -> np.ndarray:
+    """Features are kept in an order with those that may enter first, as only their gradients need following."""
     m, n = features.shape
-    room = min(m, n)
-    entries, outside = np.zeros(m), np.ones(m, np.bool_)
-    active, slot = np.zeros(room, np.int64), np.arange(room)
-    beta, direction, rate = np.zeros(room), np.zeros(room), np.zeros(m)
+    room, outside = min(m, n), m
+    entries, feature, place = np.zeros(m), np.arange(m), np.arange(m)
+    active, slot, sign = np.zeros(room, np.int64), np.arange(room), np.zeros(m)
+    beta, forward, direction, rate = np.zeros(room), np.zeros(room), np.zeros(room), np.zeros(m)
     # rows[slot[i]] is the Gram row of active[i]; lower is the Cholesky factor of the active features' Gram matrix.
     rows, lower = np.empty((room, m)), np.zeros((room, room))
-    penalty, k = np.abs(gradient).max(), 0
+    penalty, k, solved = np.abs(gradient).max(), 0, 0
     for _ in range(4 * room + 10):
-        for i in range(k):
-            direction[i] = (np.sign(gradient[active[i]]) - dot(lower[i, :i], direction[:i])) / lower[i, i]
+        for i in range(solved, k):
+            forward[i] = (sign[active[i]] - dot(lower[i, :i], forward[:i])) / lower[i, i]
+        solved = k
         rate[:] = 0.0
+        for i in range(k):
+            direction[i] = forward[i]
         for i in range(k - 1, -1, -1):
-            speed = direction[i] = direction[i] / lower[i, i]
-            for other in range(i):
-                direction[other] -= speed * lower[i, other]
-            row = rows[slot[i]]
-            for j in range(m):
-                rate[j] += speed * row[j]
+            direction[i] /= lower[i, i]
+            add(direction, -direction[i], lower[i, :i])
+            add(rate, direction[i], rows[slot[i], :outside])
 
         step, enters, leaves = penalty - smallest, -1, -1
-        for j in range(m):
+        for j in range(outside):
             for side in (-1.0, 1.0):
                 closing = 1 - side * rate[j]
-                if outside[j] and closing > _COLLINEAR and penalty - side * gradient[j] < step * closing:
-                    step, enters = max(penalty - side * gradient[j], 0.0) / closing, j
+                if closing > _COLLINEAR and penalty - side * gradient[j] < step * closing:
+                    step, enters = max(penalty - side * gradient[j], 0.0) / closing, feature[j]
         for i in range(k):
             if beta[i] * direction[i] < 0 and -beta[i] / direction[i] < step:
                 step, leaves = -beta[i] / direction[i], i
         penalty -= step
-        for i in range(k):
-            beta[i] += step * direction[i]
-        for j in range(m):
-            gradient[j] -= step * rate[j]
+        add(beta, step, direction[:k])
+        add(gradient, -step, rate[:outside])
 
         if leaves >= 0:
-            outside[active[leaves]] = True
+            _swap(place[active[leaves]], outside, feature, place, gradient, rows, slot[:k])
+            gradient[outside] = sign[active[leaves]] * penalty
             _remove(leaves, k, lower, active, slot, beta)
-            k -= 1
+            k, outside, solved = k - 1, outside + 1, leaves
         elif enters < 0 or k == room:
             break
         else:
-            outside[enters] = False
-            entries[enters] = max(entries[enters], penalty)
+            outside -= 1
+            _swap(place[enters], outside, feature, place, gradient, rows, slot[:k])
+            entries[enters], sign[enters] = max(entries[enters], penalty), np.sign(gradient[outside])
             row = rows[slot[k]]
             for j in range(m):
-                row[j] = gram[enters, j] if len(gram) else dot(features[enters], features[j]) / n
+                row[place[j]] = gram[enters, j] if len(gram) else dot(features[enters], features[j]) / n
             for i in range(k):
-                lower[k, i] = (row[active[i]] - dot(lower[i, :i], lower[k, :i])) / lower[i, i]
-            pivot = row[enters] - dot(lower[k, :k], lower[k, :k])
+                lower[k, i] = (row[place[active[i]]] - dot(lower[i, :i], lower[k, :i])) / lower[i, i]
+            pivot = row[outside] - dot(lower[k, :k], lower[k, :k])
             if pivot > _COLLINEAR:  # A feature in the span of the active ones adds nothing to the fit.
                 lower[k, k], active[k], beta[k] = np.sqrt(pivot), enters, 0.0
                 k += 1
     return entries
+
+
+@compiled
+def _swap(
+    a: int, b: int, feature: np.ndarray, place: np.ndarray, gradient: np.ndarray, rows: np.ndarray, slots: np.ndarray
+) -> None:
+    """Exchange two places in the order of the features."""
+    feature[a], feature[b] = feature[b], feature[a]
+    place[feature[a]], place[feature[b]] = a, b
+    gradient[a], gradient[b] = gradient[b], gradient[a]
+    for slot in slots:
+        rows[slot, a], rows[slot, b] = rows[slot, b], rows[slot, a]
 
 
 @compiled

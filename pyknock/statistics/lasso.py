@@ -13,7 +13,8 @@ import numpy as np
 from pyknock._checks import check_count
 from pyknock._random import Seed
 from pyknock.statistics.contest import Contest, Layout, prepare
-from pyknock.statistics.path import cross_validated_coefficients, entry_penalties
+from pyknock.statistics.entries import entry_penalties
+from pyknock.statistics.path import cross_validated_coefficients
 
 
 def lasso_coefdiff(
@@ -32,7 +33,7 @@ def lasso_coefdiff(
     are added up.
     """
     n_folds = check_count("n_folds", n_folds, 2)
-    contest = prepare(X, Xk, y, family, random_state, **layout)
+    contest = prepare(X, Xk, y, family, random_state, compact=True, **layout)
     first, second = contest.pool(np.abs(cross_validated_coefficients(contest, n_folds)).sum(axis=0))
     return contest.unswap(first - second)
 

@@ -1,58 +1,72 @@
-"""Lasso paths: where each feature enters, and the coefficients at the cross-validated penalty."""
+"""Lasso fits that move down a grid of penalties, and the choice among them by cross-validation."""
 
 from __future__ import annotations
 
-from itertools import pairwise
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import partial
+from operator import methodcaller
 
 import numpy as np
-from scipy import linalg
 
+from pyknock._threads import in_threads, one_thread
 from pyknock.data import Response
+from pyknock.statistics import descent, gram
 from pyknock.statistics.contest import Contest
-from pyknock.statistics.descent import solve
-from pyknock.statistics.homotopy import first_entries
 
-_SMALLEST_PENALTY = 5e-4  # As a share of the largest.
+SMALLEST_PENALTY = 5e-4  # As a share of the largest.
 _PATIENCE = 5
-_FULL_PATH = 60  # Paths with up to this many features are followed to their end.
+_FULL_TOLERANCE, _FOLD_TOLERANCE = 1e-6, 1e-4
+_MAX_GRAM_CELLS = 2**26
 
 
-class Path:
-    """A lasso fit on the rows in ``train``, moved from one penalty to the next.
+class Path(ABC):
+    """A lasso fit, moved from one penalty to the next. The last ``n_free`` features are not penalised.
 
-    The last ``n_free`` features are not penalised.
+    ``beta`` and ``gradient`` are outputs x features.
     """
 
-    def __init__(
-        self, features: np.ndarray, n_free: int, response: Response, train: np.ndarray, tolerance: float
-    ) -> None:
-        y = response.values
-        self.features, self.train, self.tolerance = features, train, tolerance
-        self.penalised = np.arange(len(features)) < len(features) - n_free
-        self.linear = response.family == "gaussian"
-        self.unit = float(y.std()) if self.linear else 1.0
-        if self.linear:
-            self.targets = ((y - y.mean()) / self.unit)[None]
-        else:
-            classes = np.arange(1 if response.family == "binomial" else 0, len(response.classes))
-            self.targets = (y == classes[:, None]).astype(float)
-        self.weights = train / train.sum()
-        mean = self.targets @ self.weights
-        intercept = mean if self.linear else np.log(mean / (1 - mean) if len(mean) == 1 else mean)
-        self.eta = np.repeat(intercept[:, None], len(y), axis=1)
-        self.beta = np.zeros((len(mean), len(features)))
-        self.gradient = ((self.targets - mean[:, None]) * self.weights) @ features.T
+    beta: np.ndarray
+
+    def __init__(self, gradient: np.ndarray, n_free: int, tolerance: float) -> None:
+        self.gradient, self.tolerance = gradient, tolerance
+        self.penalised = np.arange(gradient.shape[1]) < gradient.shape[1] - n_free
         if n_free:
             self._solve(np.where(self.penalised, np.inf, 0.0), 1e-12)
         self.largest = float(np.abs(self.gradient[:, self.penalised]).max(initial=0))
 
     def penalties(self, count: int) -> np.ndarray:
         """A decreasing grid that starts where the first feature enters."""
-        return self.largest * np.geomspace(1, _SMALLEST_PENALTY, count)
+        return self.largest * np.geomspace(1, SMALLEST_PENALTY, count)
 
     def move_to(self, penalty: float) -> None:
         # The tolerance follows the penalty, so that a nearly noiseless outcome is resolved as well as a noisy one.
         self._solve(penalty * self.penalised, self.tolerance * penalty**2)
+
+    @abstractmethod
+    def held_out_loss(self) -> float:
+        """The summed squared error or negative log-likelihood of the rows that the fit leaves out."""
+
+    @abstractmethod
+    def _solve(self, penalty: np.ndarray, tolerance: float) -> None: ...
+
+
+class RowPath(Path):
+    """Any family, fitted on the rows in ``train``."""
+
+    def __init__(
+        self, features: np.ndarray, n_free: int, response: Response, train: np.ndarray, tolerance: float
+    ) -> None:
+        self.features, self.train = features, train
+        self.linear = response.family == "gaussian"
+        self.targets, self.unit = _targets(response)
+        self.weights = train / train.sum()
+        mean = self.targets @ self.weights
+        intercept = mean if self.linear else np.log(mean / (1 - mean) if len(mean) == 1 else mean)
+        self.eta = np.repeat(intercept[:, None], len(train), axis=1)
+        self.beta = np.zeros((len(mean), len(features)))
+        residuals = ((self.targets - mean[:, None]) * self.weights).astype(features.dtype)
+        super().__init__((residuals @ features.T).astype(float), n_free, tolerance)
 
     def loss(self, rows: np.ndarray) -> float:
         """The summed squared error or negative log-likelihood of ``rows``."""
@@ -62,87 +76,94 @@ class Path:
         normaliser = np.logaddexp(0, eta) if len(eta) == 1 else np.logaddexp.reduce(eta, axis=0)
         return float(normaliser.sum() - (targets * eta).sum())
 
+    def held_out_loss(self) -> float:
+        return self.loss(~self.train)
+
     def _solve(self, penalty: np.ndarray, tolerance: float) -> None:
         state = self.beta, self.eta, self.gradient
-        solve(self.features, self.targets, self.weights, self.linear, penalty, tolerance, *state)
+        descent.solve(self.features, self.targets, self.weights, self.linear, penalty, tolerance, *state)
 
 
+class GramPath(Path):
+    """The Gaussian family, from the mean `gram.inner_products` of the rows in ``train`` and of ``whole``.
+
+    ``sizes`` counts these two sets of rows.
+    """
+
+    def __init__(
+        self, train: np.ndarray, whole: np.ndarray, sizes: tuple[int, int], n_free: int, tolerance: float
+    ) -> None:
+        self.train, self.whole, self.sizes = train, whole, sizes
+        self._beta = np.r_[np.zeros(len(train) - 2), train[-1, -2]]
+        self._gradient = train[-1, :-1] - self._beta[-1] * train[-2, :-1]
+        self.beta = self._beta[None, :-1]
+        super().__init__(self._gradient[None, :-1], n_free, tolerance)
+
+    def held_out_loss(self) -> float:
+        weights = np.r_[-self._beta, 1]
+        used = np.flatnonzero(weights)
+        cells = np.ix_(used, used)
+        held_out = self.sizes[1] * self.whole[cells] - self.sizes[0] * self.train[cells]
+        return float(weights[used] @ held_out @ weights[used])
+
+    def _solve(self, penalty: np.ndarray, tolerance: float) -> None:
+        gram.solve(self.train, penalty, tolerance, self._beta, self._gradient)
+
+
+@one_thread()
 def cross_validated_coefficients(contest: Contest, n_folds: int) -> np.ndarray:
     """Return outputs x features coefficients at the penalty with the least held-out loss.
 
     All folds walk down the path together and stop once the loss has turned up, which skips its slow end.
     """
-    response, n = contest.response, contest.features.shape[1]
+    response, (m, n) = contest.response, contest.features.shape
     order = contest.rng.permutation(n)
     if response.classes:
         order = order[np.argsort(response.values[order], kind="stable")]
     fold = np.empty(n, dtype=int)
     fold[order] = np.arange(n) % n_folds
-    problem = contest.features, contest.n_covariates, response
-    full = Path(*problem, np.ones(n, dtype=bool), 1e-6)
-    folds = [Path(*problem, fold != k, 1e-4) for k in range(min(n_folds, n))]
+    tall = response.family == "gaussian" and m <= n and (n_folds + 1) * m * m <= _MAX_GRAM_CELLS
+    full, *folds = (_gram_paths if tall else _row_paths)(contest, fold)
     penalties = full.penalties(60)
     losses: list[float] = []
     for penalty in penalties:
-        for path in folds:
-            path.move_to(penalty)
-        losses.append(sum(path.loss(~path.train) for path in folds))
+        in_threads(methodcaller("move_to", penalty), folds, m * m if tall else m * n)
+        losses.append(sum(path.held_out_loss() for path in folds))
         if len(losses) - np.argmin(losses) > _PATIENCE and losses[-1] > 1.01 * min(losses):
             break
     for penalty in penalties[1 : np.argmin(losses) + 1]:
         full.move_to(penalty)
     # Rounding can leave a trace on a feature that ties with one in the model.
-    return np.where(np.abs(full.beta) > 1e-10, full.beta, 0.0) * full.unit
+    trace = 1e-10 if contest.features.dtype == float else 1e-6
+    return np.where(np.abs(full.beta) > trace, full.beta, 0.0) * _targets(response)[1]
 
 
-def entry_penalties(contest: Contest) -> np.ndarray:
-    """Return the largest penalty at which each paired feature is in the model, or 0 if it never enters.
-
-    Features that are equal up to sign enter together. All but one are set aside, as they would stall the path.
-    """
-    features, m = contest.features, 2 * len(contest.owner)
-    n = features.shape[1]
-    fingerprint = np.abs(features[:m] @ np.sin(np.arange(1.0, n + 1) ** 2)).round(9)
-    _, kept, twin = np.unique(fingerprint, return_index=True, return_inverse=True)
-    if len(kept) == m:
-        twin = np.arange(m)
-    else:
-        features = features[np.r_[kept, m : len(features)]]
-    path = Path(features, contest.n_covariates, contest.response, np.ones(n, dtype=bool), 1e-4)
-    if path.largest < 1e-10:
-        return np.zeros(m)
-    entries = _exact_entries(path) if path.linear else _interpolated_entries(path)
-    return entries[twin] * path.unit
+def _row_paths(contest: Contest, fold: np.ndarray) -> Sequence[Path]:
+    """A path on all rows, and then one without each fold."""
+    problem = contest.features, contest.n_covariates, contest.response
+    folds = [RowPath(*problem, fold != k, _FOLD_TOLERANCE) for k in range(fold.max() + 1)]
+    return [RowPath(*problem, np.ones(len(fold), dtype=bool), _FULL_TOLERANCE), *folds]
 
 
-def _exact_entries(path: Path) -> np.ndarray:
-    """The Gaussian path is piecewise linear, so entries are exact and there are no ties from a grid."""
-    features = path.features
-    if not path.penalised.all():
-        basis = linalg.orth(features[~path.penalised].T)
-        features = features[path.penalised] - (features[path.penalised] @ basis) @ basis.T
-    return first_entries(features, path.targets[0], path.largest * _SMALLEST_PENALTY)
+def _gram_paths(contest: Contest, fold: np.ndarray) -> Sequence[Path]:
+    n, y = len(fold), _targets(contest.response)[0][0]
+    held_out = [np.flatnonzero(fold == k) for k in range(fold.max() + 1)]
+    grams = in_threads(partial(gram.inner_products, contest.features, y), held_out, contest.features.size)
+    whole, sizes = np.zeros_like(grams[0]), (n - np.bincount(fold)).tolist()
+    for products in grams:
+        whole += products
+    for products, size in zip(grams, sizes, strict=True):
+        np.divide(np.subtract(whole, products, out=products), size, out=products)
+    whole /= n
+    free = contest.n_covariates
+    folds = [GramPath(train, whole, (size, n), free, _FOLD_TOLERANCE) for train, size in zip(grams, sizes, strict=True)]
+    return [GramPath(whole, whole, (n, n), free, _FULL_TOLERANCE), *folds]
 
 
-def _interpolated_entries(path: Path) -> np.ndarray:
-    """Walk down a fine grid, and place each entry between two grid points by linear interpolation.
-
-    The walk ends when the classes are all but separated. A long path also ends once the penalty is well below
-    the gradient of a feature of pure noise, where the order of entry says nothing.
-    """
-    entries = np.zeros(len(path.features))
-    n, saturated = len(path.train), 0.02 * path.loss(path.train)
-    curvature = path.targets.var(axis=1, keepdims=True)
-    for above, below in pairwise(path.penalties(200)):
-        slack = np.maximum(above - np.abs(path.gradient), 0)
-        path.move_to(below)
-        overshoot = curvature * np.abs(path.beta)
-        new = (entries == 0) & overshoot.any(axis=0)
-        if new.any():
-            share = overshoot[:, new] / np.maximum(overshoot[:, new] + slack[:, new], 1e-300)
-            entries[new] = below + (above - below) * share.max(axis=0)
-        loss = path.loss(path.train)
-        noise = np.sqrt(loss / 3 / len(curvature)) / n  # The squared residuals sum to about a third of the loss.
-        if entries.all() or loss < saturated or (np.count_nonzero(entries) > _FULL_PATH and below < 0.5 * noise):
-            break
-    return entries
+def _targets(response: Response) -> tuple[np.ndarray, float]:
+    """Outputs x rows to fit, and their unit: standardised y, or indicators of classes."""
+    y = response.values
+    if response.family == "gaussian":
+        return ((y - y.mean()) / y.std())[None], float(y.std())
+    classes = np.arange(1 if response.family == "binomial" else 0, len(response.classes))
+    return (y == classes[:, None]).astype(float), 1.0

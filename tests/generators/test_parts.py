@@ -5,10 +5,12 @@ import pytest
 import torch
 from scipy import stats
 
+from pyknock.data import read_table
 from pyknock.generators.autoencoder.latents import GaussianLatent, GumbelLatent
+from pyknock.generators.coding import fit_coders
 from pyknock.generators.likelihoods import LIKELIHOODS
-from pyknock.generators.repair.gibbs import Sampler, interval_moments
-from pyknock.generators.repair.graph import correlation_of, find_graph
+from pyknock.generators.matching import ranking
+from pyknock.generators.parts import Parts
 
 RNG = np.random.default_rng(0)
 DATA = {
@@ -66,37 +68,20 @@ def test_divergences_match_torch():
     torch.testing.assert_close(divergence, (posterior - prior).sum(dim=1), atol=1e-3, rtol=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("a", "b"), [(-np.inf, np.inf), (-1, 0.5), (0.1, np.inf), (-np.inf, -3), (1, 1.3), (2, 4), (-2, 3)]
-)
-def test_truncated_draws_and_moments(a, b):
-    low, high, law = np.full((20_000, 1), a, "float32"), np.full((20_000, 1), b, "float32"), stats.truncnorm(a, b)
-    draws = Sampler(low, high).run(np.zeros_like(low), np.eye(1), 1, np.random.default_rng(0))
-    assert stats.kstest(draws[:, 0], law.cdf).pvalue > 0.001
-    mean, observed = interval_moments(low[:1], high[:1])
-    np.testing.assert_allclose([mean.item(), observed.item()], [law.mean(), 1 - law.var()], atol=1e-3)
+@pytest.mark.parametrize("match", [True, False])
+def test_columns_in_batches_are_coded_as_one_by_one(match, clinic):
+    rng = np.random.default_rng(0)
+    table = read_table(clinic.mask(rng.uniform(size=clinic.shape) < 0.1).assign(whole=rng.normal(1e6, 1, 300)))
+    parts = Parts(fit_coders(table, rng), np.arange(10))
+    split, keys = parts.split(table.values), rng.standard_normal((300, parts.count), dtype="float32")
+    drawn = (keys > 0).astype("float32")
+    joined = parts.join(table.values, drawn, keys, match)
+    for coder, places, x, xk in zip(parts.coders, parts.places, table.values.T, joined.T, strict=True):
+        np.testing.assert_allclose(split[:, places].T, coder.split(x), rtol=1e-6)
+        seen = ~np.isnan(x)
+        np.testing.assert_array_equal(xk[seen], coder.join(x, drawn.T[places], keys.T[places], match)[seen])
 
 
-def test_gibbs_given_signs_recovers_the_joint_law():
-    covariance = 0.8 ** np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
-    signs = np.random.default_rng(0).multivariate_normal(np.zeros(40), covariance, 5000) > 0
-    low, high = np.where(signs, 0, -np.inf).astype("float32"), np.where(signs, np.inf, 0).astype("float32")
-    draws = Sampler(low, high).run(np.zeros_like(low), np.linalg.inv(covariance), 60, np.random.default_rng(1))
-    assert ((draws > 0) == signs).all()
-    np.testing.assert_allclose(np.cov(draws.T), covariance, atol=0.07)
-
-
-def test_the_graph_of_a_chain_is_the_chain():
-    order = np.random.default_rng(0).permutation(30)
-    covariance = 0.6 ** np.abs(np.subtract.outer(order, order))
-    graph = find_graph(covariance, np.zeros(30), 1000)
-    assert (graph.parents >= 0).sum() == 29
-    np.testing.assert_allclose(graph.project(covariance), covariance, atol=1e-5)
-
-
-def test_one_shared_row_does_not_link_two_rare_columns():
-    x = np.zeros((800, 20))
-    for j in range(20):
-        x[3 * j : 3 * j + 4, j] = 1
-    correlation, skewness = correlation_of(x - x.mean(axis=0))
-    assert find_graph(correlation, skewness, 800).evidence == 0 < find_graph(correlation, 0 * skewness, 800).evidence
+def test_ranking_is_argsort():
+    keys = (RNG.standard_cauchy((3, 1000)) * [[1e-20], [1], [1e20]]).astype("float32")
+    np.testing.assert_array_equal(ranking(keys), np.argsort(keys))

@@ -11,7 +11,19 @@ FIXTURES = Path(__file__).parent / "fixtures"
 MODEL = FIXTURES / "version1.pyknock"
 
 
-def test_a_version_1_file_opens_and_draws_what_it_drew():
+def test_a_version_1_file_keeps_its_law():
+    """The stored moments are those of 3,000 draws by the code that wrote the file, with labels as level numbers."""
+    generator, stored = pyknock.load(MODEL), pd.read_csv(FIXTURES / "version1_moments.csv")
+    values = generator.read(pd.read_csv(FIXTURES / "version1_table.csv")).values
+    draws = np.array([generator.draw(values, np.random.default_rng(seed)).ravel() for seed in range(300)])
+    varies = (stored.sd > 1e-6).to_numpy()
+    errors = ((draws.mean(axis=0) - stored["mean"]) / stored.sd)[varies] * np.sqrt(300 / 1.1)
+    assert 0.85 < np.sqrt(np.mean(errors**2)) < 1.15
+    assert abs(np.median((draws.std(axis=0) / stored.sd)[varies]) - 1) < 0.02
+    np.testing.assert_allclose(draws[0, ~varies], stored["mean"][~varies], atol=1e-3)
+
+
+def test_a_version_1_file_opens_and_a_seed_gives_the_stored_draw():
     X, expected = (pd.read_csv(FIXTURES / f"version1_{name}.csv") for name in ("table", "knockoffs"))
     generator = pyknock.load(MODEL)
     assert set(generator.column_types_.values()) == {

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import pyknock
 from pyknock import CatVAEKnockoffs, VAEKnockoffs
+from pyknock.data import read_table
 from pyknock.datasets import make_design
 from pyknock.generators import parts, storage
 
@@ -179,3 +180,14 @@ def test_chunks_do_not_tie_knockoffs_to_the_order_of_rows(monkeypatch):
     X = X[np.argsort(X[:, 0])]
     monkeypatch.setattr(parts, "_CHUNK_CELLS", 1)
     assert abs(np.corrcoef(X[:, 0], VAEKnockoffs(random_state=0).fit(X).sample()[:, 0])[0, 1]) < 0.2
+
+
+@pytest.mark.parametrize("form", [np.asfortranarray, lambda X: pd.DataFrame(np.asfortranarray(X), copy=False)])
+def test_a_large_table_is_read_in_place_with_the_same_result(form, linear, monkeypatch):
+    X, _, y, _ = linear
+    expected = pyknock.select(X, y, generator=VAEKnockoffs(epochs=2), random_state=0)
+    monkeypatch.setattr("pyknock.data.table._SHARED_CELLS", 0)
+    X = form(X)
+    assert np.shares_memory(read_table(X).values, X)
+    np.testing.assert_array_equal(pyknock.select(X, y, generator=VAEKnockoffs(epochs=2), random_state=0).W, expected.W)
+    assert not np.shares_memory(VAEKnockoffs(epochs=1).fit(X).read().values, X)

@@ -10,9 +10,16 @@ from sklearn.neighbors import KNeighborsRegressor
 from pyknock.data import read_response
 from pyknock.data.features import standardise
 from pyknock.datasets import make_design
-from pyknock.statistics import STATISTICS, from_estimator, lasso_coefdiff, lasso_lambdadiff, lasso_lambdasmax
+from pyknock.statistics import (
+    STATISTICS,
+    contest,
+    from_estimator,
+    lasso_coefdiff,
+    lasso_lambdadiff,
+    lasso_lambdasmax,
+    path,
+)
 from pyknock.statistics.homotopy import first_entries
-from pyknock.statistics.path import Path
 
 FAMILIES = ["gaussian", "binomial", "multinomial"]
 ALL = {**STATISTICS, "random_forest": partial(STATISTICS["random_forest"], n_estimators=20)}
@@ -93,9 +100,34 @@ def test_entries_match_least_angle_regression(n, p):
 def test_coordinate_descent_matches_scikit_learn(linear):
     features = standardise(linear[0].T.copy())
     y = linear[2] / linear[2].std()
-    path = Path(features, 0, read_response(y), np.ones(300, bool), 1e-9)
-    path.move_to(0.03)
-    np.testing.assert_allclose(path.beta[0], Lasso(0.03, tol=1e-10).fit(features.T, y).coef_, atol=1e-5)
+    fit = path.RowPath(features, 0, read_response(y), np.ones(300, bool), 1e-9)
+    fit.move_to(0.03)
+    np.testing.assert_allclose(fit.beta[0], Lasso(0.03, tol=1e-10).fit(features.T, y).coef_, atol=1e-5)
+
+
+@pytest.mark.parametrize("n_folds", [2, 7])
+@pytest.mark.parametrize("adjusted", [False, True])
+def test_inner_products_give_what_rows_give(adjusted, n_folds, mixed, monkeypatch):
+    X, Xk, signal = mixed
+    options = {"random_state": 0, "n_folds": n_folds, "covariates": X[["normal0"]] ** 3 if adjusted else None}
+    monkeypatch.setattr(path, "_row_paths", None)
+    W = lasso_coefdiff(X, Xk, outcome(signal, "gaussian"), **options)
+    monkeypatch.undo()
+    monkeypatch.setattr(path, "_MAX_GRAM_CELLS", 0)
+    np.testing.assert_allclose(W, lasso_coefdiff(X, Xk, outcome(signal, "gaussian"), **options), atol=1e-9)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_the_compact_form_of_large_tables_keeps_values_and_flips(family, linear, monkeypatch):
+    X, Xk, y = linear[0] + 1e9, linear[1] + 1e9, outcome(linear[2], family)
+    groups, swap = np.arange(30) % 10, np.arange(30) % 10 < 4
+    expected = lasso_coefdiff(X, Xk, y, random_state=0, groups=groups)
+    monkeypatch.setattr(contest, "_COMPACT_CELLS", 0)
+    monkeypatch.setattr("pyknock.data.features._BLOCK_CELLS", 0)
+    W = lasso_coefdiff(X, Xk, y, random_state=0, groups=groups)
+    assert 0 < np.abs(W - expected).max() < 1e-4
+    again = lasso_coefdiff(np.where(swap, Xk, X), np.where(swap, X, Xk), y, random_state=0, groups=groups)
+    np.testing.assert_array_equal(again, np.where(swap[:10], -W, W))
 
 
 GLMNET_ENTRIES = """function(X, Xk, y, family) {

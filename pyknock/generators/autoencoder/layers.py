@@ -27,8 +27,11 @@ class Dense(nn.Module):
         self.weight = nn.Parameter(torch.tensor(weight * np.sqrt(6 / (inputs + outputs)), dtype=torch.float32))
         self.bias = nn.Parameter(torch.zeros(outputs, dtype=torch.float32))
 
-    def forward(self, x: Tensor) -> Tensor:
-        return torch.addmm(self.bias, x, self.weight)
+    def forward(self, x: Tensor, gain: float = 1.0, onto: Tensor | None = None) -> Tensor:
+        """The layer at ``gain`` times x, added in place to ``onto``. Both ride on the matrix product for free."""
+        if onto is None:
+            return torch.addmm(self.bias, x, self.weight, alpha=gain)
+        return onto.add_(self.bias).addmm_(x, self.weight, alpha=gain)
 
 
 def hidden_layers(sizes: Sequence[int], activation: str, rng: np.random.Generator) -> list[nn.Module]:
@@ -52,5 +55,11 @@ class TwoPaths(nn.Module):
         self.deep = nn.Sequential(*layers, Dense(hidden[-1], outputs)) if hidden else None
 
     def forward(self, x: Tensor) -> Tensor:
-        output = torch.addmm(self.linear.bias, x, self.linear.weight, alpha=self.linear_gain)
-        return output if self.deep is None else output + self.deep(x * self.deep_gain)
+        output = self.linear(x, self.linear_gain)
+        if self.deep is None:
+            return output
+        first, *middle, last = self.deep
+        hidden = first(x, self.deep_gain)
+        for layer in middle:
+            hidden = layer(hidden)
+        return last(hidden, onto=output)

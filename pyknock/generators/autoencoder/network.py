@@ -9,11 +9,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from pyknock._threads import in_threads, spans
 from pyknock.generators.autoencoder.latents import Latent
 from pyknock.generators.autoencoder.layers import TwoPaths
 from pyknock.generators.components import Components
 from pyknock.generators.likelihoods import LIKELIHOODS, Likelihood, Residuals
 from pyknock.generators.likelihoods.base import as_array, assign
+
+_BATCH = 512
 
 
 class Block(NamedTuple):
@@ -48,7 +51,8 @@ class Heads(nn.Module):
         return eta[: self.width], slope[: self.width]
 
     def features(self, x: Tensor, seen: Tensor | None) -> Tensor:
-        features = torch.cat([head.features(x[:, span]) for head, span in self.spans(given=True)], dim=1)
+        blocks = [head.features(x[:, span]) for head, span in self.spans(given=True)]
+        features = blocks[0] if len(blocks) == 1 else torch.cat(blocks, dim=1)
         return features if seen is None else features * seen
 
     def modelled_features(self, parts: np.ndarray) -> np.ndarray:
@@ -109,16 +113,14 @@ class Autoencoder(nn.Module):
 
         Returns what is conditioned on, as one number per latent variable and covariate part, and the residuals.
         """
-        device = self.reading.device
-        features = self.heads.features(*fill_gaps(torch.as_tensor(parts, device=device)))
-        z, _, decoded = self._pass(features, torch.as_tensor(self.latent.noise(len(parts), rng), device=device))
-        output, spans = as_array(decoded), list(self.heads.spans())
+        given, output = self._decode(parts, self.latent.noise(len(parts), rng))
+        heads = list(self.heads.spans())
         spread = np.clip(output[:, -1], -6, 6)
-        found = [head.residuals(parts[:, span], output[:, span], spread, rng) for head, span in spans]
+        found = [head.residuals(parts[:, span], output[:, span], spread, rng) for head, span in heads]
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values, keys = zip(
-                *(block.invert(u[:, span]) for block, (_, span) in zip(found, spans, strict=True)), strict=True
+                *(block.invert(u[:, span]) for block, (_, span) in zip(found, heads, strict=True)), strict=True
             )
             return _side_by_side(values), _side_by_side(keys)
 
@@ -126,8 +128,22 @@ class Autoencoder(nn.Module):
         high = low if all(block.high is block.low for block in found) else _side_by_side([b.high for b in found])
         if (gaps := np.isnan(parts[:, : self.heads.width])).any():
             low, high = np.where(gaps, -np.inf, low), np.where(gaps, np.inf, high)
-        given = torch.cat([z @ self.reading, features[:, self.heads.width :]], dim=1)
-        return as_array(given), Residuals(low, high, invert)
+        return given, Residuals(low, high, invert)
+
+    def _decode(self, parts: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What is conditioned on and the decoder's output, in batches that stay in the cache."""
+        output = np.empty((len(parts), self.heads.width + 1), dtype=np.float32)
+
+        @torch.no_grad()
+        def decode(rows: slice) -> np.ndarray:
+            torch.set_num_threads(1)  # Each new thread starts with torch's default.
+            x, own = (torch.as_tensor(array[rows], device=self.reading.device) for array in (parts, noise))
+            features = self.heads.features(*fill_gaps(x))
+            z, _, decoded = self._pass(features, own)
+            output[rows] = as_array(decoded)
+            return as_array(torch.cat([z @ self.reading, features[:, self.heads.width :]], dim=1))
+
+        return np.vstack(in_threads(decode, spans(len(parts), _BATCH), parts.size)), output
 
     def _pass(self, features: Tensor, noise: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         # A row's overall size tells the encoder how much to trust it, which no linear function of it can.

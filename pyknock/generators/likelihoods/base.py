@@ -59,7 +59,8 @@ def row_sums(terms: Tensor, seen: Tensor | None) -> Tensor:
 
 
 def column_means(x: np.ndarray) -> np.ndarray:
-    return np.nansum(x, axis=0, dtype=float) / np.maximum((~np.isnan(x)).sum(axis=0), 1)
+    seen = ~np.isnan(x)
+    return np.sum(x, axis=0, dtype=float, where=seen) / np.maximum(seen.sum(axis=0), 1)
 
 
 def assign(target: Tensor, values: np.ndarray | float) -> None:

@@ -24,8 +24,8 @@ class Continuous(Likelihood):
         self.log_dof = nn.Parameter(torch.zeros(()))
 
     def initialise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mean, count = column_means(x), (~np.isnan(x)).sum(axis=1)
-        size = np.log(np.nansum(np.square(x), axis=1)[count > 0] / count[count > 0] + 1e-3)
+        mean, (squares, count) = column_means(x), _row_squares(x)
+        size = np.log(squares[count > 0] / count[count > 0] + 1e-3)
         # The log of a row's mean square varies by sampling, and by trigamma(dof / 2) through tau.
         excess = np.var(size) - special.polygamma(1, count.mean() / 2) if len(size) else 0.0
         dof = 1 + 2 / max(float(excess), 0.01)
@@ -49,15 +49,26 @@ class Continuous(Likelihood):
     def residuals(self, x: np.ndarray, eta: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> Residuals:
         """Also draws tau from its posterior; like the latent, it is shared by a row and its knockoff."""
         dof = np.exp(np.clip(as_array(self.log_dof), *_LOG_DOF))
-        scale = np.exp(np.maximum(as_array(self.log_scale), _LOG_MIN_SCALE)) * np.exp(spread)[:, None]
-        residual = (x - eta) / scale
-        tau = (dof + np.nansum(np.square(residual), axis=1)) / rng.chisquare(dof + (~np.isnan(x)).sum(axis=1))
-        root = np.sqrt(tau).astype(np.float32)[:, None]
-        residual /= root
-        scale *= root
+        scale, factor = np.exp(np.maximum(as_array(self.log_scale), _LOG_MIN_SCALE)), np.exp(spread)
+        residual = x - eta
+        residual /= scale
+        squares, count = _row_squares(residual)
+        tau = (dof + squares / factor**2) / rng.chisquare(dof + count)
+        row_scale = (factor * np.sqrt(tau)).astype(np.float32)[:, None]
+        residual /= row_scale
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            values = eta + scale * u
+            values = u * scale
+            values *= row_scale
+            values += eta
             return values, values
 
         return Residuals(residual, residual, invert)
+
+
+def _row_squares(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sum of squares and the number of each row's values, without its gaps."""
+    squares, count = np.einsum("ij,ij->i", x, x), np.full(len(x), x.shape[1])
+    rows = np.flatnonzero(np.isnan(squares))
+    squares[rows], count[rows] = np.nansum(np.square(x[rows]), axis=1), (~np.isnan(x[rows])).sum(axis=1)
+    return squares, count

@@ -7,6 +7,7 @@ import torch
 from scipy import special, stats
 from torch import Tensor, nn
 
+from pyknock._compiled import compiled
 from pyknock.generators.likelihoods.base import Likelihood, Residuals, as_array, assign, row_sums
 
 _FAR = 50.0
@@ -54,7 +55,7 @@ class Ordinal(Likelihood):
         return row_sums(torch.log(mass.clamp(min=0) + 1e-7), seen)
 
     def residuals(self, x: np.ndarray, eta: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> Residuals:
-        edges, level = as_array(self.edges()), np.nan_to_num(x).astype(np.intp)
+        edges = as_array(self.edges())
         edges = np.where(np.abs(edges) >= _FAR, np.copysign(np.inf, edges), edges)
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +64,8 @@ class Ordinal(Likelihood):
                 values += latent > cut
             return values, latent
 
-        low, high = (np.take_along_axis(edges, level + k, axis=0) - eta for k in (0, 1))
+        low, high = np.empty_like(eta), np.empty_like(eta)
+        _bounds(edges.T.copy(), np.ascontiguousarray(x), np.ascontiguousarray(eta), low, high)
         return Residuals(low, high, invert)
 
 
@@ -78,3 +80,11 @@ class Binary(Ordinal):
 
     def log_prob(self, x: Tensor, seen: Tensor | None, eta: Tensor, spread: Tensor) -> Tensor:
         return row_sums(torch.log(0.5 * torch.erfc(eta * (1 - 2 * x) * 0.5**0.5) + 1e-20), seen)
+
+
+@compiled
+def _bounds(edges: np.ndarray, x: np.ndarray, eta: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    for i in range(len(x)):
+        for j in range(len(edges)):
+            level = int(x[i, j]) if x[i, j] > 0 else 0  # A gap gets the bounds of the first level.
+            low[i, j], high[i, j] = edges[j, level] - eta[i, j], edges[j, level + 1] - eta[i, j]

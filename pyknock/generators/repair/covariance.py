@@ -2,50 +2,37 @@
 
 from __future__ import annotations
 
-import numpy as np
-from scipy import linalg
+from collections.abc import Callable
+from functools import partial
 
-from pyknock.generators.repair.gibbs import Sampler, interval_moments
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from pyknock._arrays import transposed
+from pyknock._threads import in_threads, spans, sum_in_threads
+from pyknock.generators.repair.gibbs import Chain, Panel, open_parts, plan_sweep, row_blocks
 from pyknock.generators.repair.graph import Graph, correlation_of, find_graph, second_moments
+from pyknock.generators.repair.regression import Regression
+from pyknock.generators.repair.truncated import interval_moments
 from pyknock.generators.weights import inverse
 
-_JITTER = 1e-6
 _RIDGE = 10.0  # Rows' worth of prior that keeps the slopes of a rare part finite.
 _GRAPH_ITERATIONS = 40
 _DENSE_ITERATIONS, _DENSE_SWEEPS = 3, 8
-
-
-class Regression:
-    """Ridge regression on what is conditioned on, with an intercept in the first row of the coefficients."""
-
-    def __init__(self, given: np.ndarray, ridge: float = 1e-3) -> None:
-        self.design = with_intercept(given)
-        gram = second_moments(self.design) * len(given)
-        self.solver = linalg.inv(gram + np.diag(np.r_[0.0, np.full(given.shape[1], ridge)]))
-        self.dof = max(len(given) - float(np.sum(self.solver * gram)), 2.0)
-
-    def coefficients(self, x: np.ndarray) -> np.ndarray:
-        return (self.solver @ (self.design.T @ x)).astype(np.float32)
-
-    def residuals(self, x: np.ndarray) -> np.ndarray:
-        fitted = self.design @ self.coefficients(x)
-        return np.subtract(x, fitted, out=fitted)
-
-
-def with_intercept(given: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.ones(len(given), dtype=np.float32), given])
 
 
 def expected_residuals(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each residual's mean, and each part's observed share of variance."""
     if low is high:
         return low, np.ones(low.shape[1])
-    mean, observed = np.empty_like(low), np.zeros(low.shape[1])
-    for start in range(0, len(low), 2048):
-        rows = slice(start, start + 2048)
+    mean = np.empty_like(low)
+
+    def fill(rows: slice) -> np.ndarray:
         mean[rows], share = interval_moments(low[rows], high[rows])
-        observed += share.sum(axis=0)
-    return mean, observed / len(low)
+        return share.sum(axis=0, dtype=float)
+
+    return mean, np.sum(in_threads(fill, spans(len(low), 256), low.size), axis=0) / len(low)
 
 
 def estimate(
@@ -53,40 +40,77 @@ def estimate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return regression coefficients on ``given``, and the covariance of what remains.
 
-    The sample covariance is shrunk toward a sparse graph's. With intervals this is the M-step of a stochastic
-    EM. The graph is fitted first, alone. The dense part enters in a few well-averaged steps at the end, because
-    Monte Carlo noise would pile up in it and bring the knockoffs closer to X.
+    The sample covariance is shrunk toward a sparse graph's.
     """
     expected, observed = expected_residuals(low, high)
     regression = Regression(given)
     expected = regression.residuals(expected)
-    correlation, skewness = correlation_of(expected)
+    sample = second_moments(expected)
+    correlation, skewness = correlation_of(expected, sample)
     graph = find_graph(correlation, skewness, int(regression.dof))
     weight = _shrinkage(graph, correlation, expected, observed, regression.dof)
     del expected
+    if len(open_parts(low, high)):
+        return _stochastic_em(Regression(given, _RIDGE), low, high, graph, weight, rng)
+    return regression.coefficients(low), _shrunk(regression.covariance(sample), graph, weight)
 
-    def shrunk(sample: np.ndarray, weight: float) -> np.ndarray:
-        sample = sample * len(low) / regression.dof
-        sample[np.diag_indices_from(sample)] += _JITTER * (np.diag(sample) + 1e-3)
-        return weight * graph.project(sample) + (1 - weight) * sample
 
-    sampler = Sampler(low, high)
-    if not sampler.panels:
-        return regression.coefficients(low), shrunk(second_moments(regression.residuals(low)), weight)
+def _stochastic_em(
+    regression: Regression, low: np.ndarray, high: np.ndarray, graph: Graph, weight: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Alternate Gibbs sweeps with the estimates that complete residuals would give.
 
-    regression = Regression(given, _RIDGE)
-    coefficients = np.zeros((regression.design.shape[1], low.shape[1]), dtype=np.float32)
-    covariance = np.eye(low.shape[1])
-    for sweeps, share in [(1, 1.0)] * _GRAPH_ITERATIONS + [(_DENSE_SWEEPS, weight)] * _DENSE_ITERATIONS:
-        mean, precision = regression.design @ coefficients, inverse(covariance)
-        coefficients, sample = np.zeros_like(coefficients), np.zeros_like(covariance)
-        for _ in range(sweeps):
-            sampler.run(mean, precision, 1, rng)
-            fitted = regression.coefficients(sampler.state)
-            coefficients += fitted / sweeps
-            sample += second_moments(sampler.state - regression.design @ fitted) / sweeps
-        covariance = shrunk(sample, share)
+    The graph is fitted first, alone. The dense part enters in a few well-averaged steps at the end, because
+    Monte Carlo noise would pile up in it and bring the knockoffs closer to X.
+    """
+    (n, m), unknown = low.shape, open_parts(low, high)
+    chains = [Chain(regression.design[rows], low[rows], high[rows], own) for rows, own in row_blocks(n, 1024, rng)]
+
+    def step(
+        coefficients: np.ndarray, panels: list[Panel], sweeps: int, products: Callable[[np.ndarray], np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean, over sweeps, of the coefficients and of the residuals' ``products`` per row."""
+
+        def advance(first: bool, chain: Chain) -> np.ndarray:
+            if first:
+                chain.set_mean(coefficients)
+            chain.sweep(panels)
+            return (chain.centred @ chain.design).T
+
+        def measure(shift: np.ndarray, chain: Chain) -> np.ndarray:
+            residuals = shift.T @ chain.design.T
+            return products(np.add(residuals, chain.centred, out=residuals))
+
+        fits, total = [], np.zeros(())
+        for sweep in range(sweeps):
+            fits.append(regression.updated(coefficients, sum_in_threads(partial(advance, sweep == 0), chains, n * m)))
+            total = total + sum_in_threads(partial(measure, coefficients - fits[-1]), chains, n * m)
+        return np.mean(fits, axis=0), total / (n * sweeps)
+
+    coefficients, precision = np.zeros((regression.design.shape[1], m), dtype=np.float32), sparse.identity(m)
+    for _ in range(_GRAPH_ITERATIONS):
+        coefficients, moments = step(coefficients, plan_sweep(precision, unknown), 1, graph.products)
+        whitener = graph.whitener(regression.covariance(graph.as_matrix(moments)))
+        precision = whitener.T @ whitener
+
+    # Single precision is twice as fast, and enough where the graph keeps the covariance far from singular.
+    dtype = np.float32 if weight > 1e-3 * precision.diagonal().max() else np.float64
+    products = graph.products if weight == 1 else partial(_all_products, dtype)
+    for iteration in range(1, _DENSE_ITERATIONS + 1):
+        coefficients, moments = step(coefficients, plan_sweep(precision, unknown), _DENSE_SWEEPS, products)
+        covariance = _shrunk(regression.covariance(graph.as_matrix(moments) if weight == 1 else moments), graph, weight)
+        if iteration < _DENSE_ITERATIONS:
+            precision = inverse(covariance)
     return coefficients, covariance
+
+
+def _all_products(dtype: DTypeLike, x: np.ndarray) -> np.ndarray:
+    x = x.astype(dtype, copy=False)
+    return x @ x.T
+
+
+def _shrunk(sample: np.ndarray, graph: Graph, weight: float) -> np.ndarray:
+    return weight * graph.project(sample) + (1 - weight) * sample
 
 
 def _shrinkage(graph: Graph, correlation: np.ndarray, residuals: np.ndarray, observed: np.ndarray, n: float) -> float:
@@ -96,10 +120,11 @@ def _shrinkage(graph: Graph, correlation: np.ndarray, residuals: np.ndarray, obs
     is 1/n, times a factor for rows that differ in size.
     """
     whitener = graph.whitener(correlation)
-    left = whitener @ correlation @ whitener.T
-    visible = np.outer(observed, observed) * (whitener == 0) * (whitener.T == 0)
-    pilot = residuals[:: len(residuals) // 5000 + 1]
-    squares = np.square((pilot / (pilot.std(axis=0) + 1e-12)) @ whitener.T.astype(np.float32))
-    noise = np.sum((squares.T @ squares) * visible) / len(pilot) / n
+    left = whitener @ (whitener @ correlation).T
+    visible, (part, parent) = np.outer(observed, observed), whitener.nonzero()
+    visible[part, parent] = visible[parent, part] = 0
+    pilot = transposed(residuals[:: len(residuals) // 5000 + 1])
+    squares = np.square(whitener.astype(np.float32) @ (pilot / (pilot.std(axis=1, keepdims=True) + 1e-12)))
+    noise = np.sum((squares @ squares.T) * visible) / pilot.shape[1] / n
     tau2 = max((np.sum(left**2 * visible) - noise) / max(np.sum(visible**2), 1e-12), 0.0)
     return float(np.clip(1 / (1 + n * tau2), min(1e-3, 1 / n), 1))

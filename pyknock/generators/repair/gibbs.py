@@ -1,94 +1,131 @@
-"""Gaussian residuals that are known only to lie in intervals: their moments, and a Gibbs sampler."""
+"""A Gibbs sampler for Gaussian residuals that are known only to lie in intervals."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import special
+from scipy import sparse
 
-from pyknock._compiled import compiled
+from pyknock._arrays import transposed
+from pyknock._compiled import add, compiled
+from pyknock._threads import spans
+from pyknock.generators.repair.truncated import invert, random_bits
 
-_PANEL = 32
-
-
-def interval_moments(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For standard normal residuals, the mean of each, and the share of its variance that is observed."""
-    mean, observed = low.copy(), np.ones_like(low)
-    open_ = low < high
-    side = np.where(low[open_] > -high[open_], -1.0, 1.0)
-    a, b = np.clip(side * low[open_], -9, 9), np.clip(side * high[open_], -9, 9)
-    mass = special.ndtr(b) - special.ndtr(a)
-    narrow = np.abs(mass) < 1e-15
-    at_a, at_b = (np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi) / np.where(narrow, 1, mass) for x in (a, b))
-    mean[open_] = side * np.where(narrow, np.maximum(a, b), at_a - at_b)
-    observed[open_] = np.where(narrow, 1, np.clip((at_a - at_b) ** 2 - (a * at_a - b * at_b), 0, 1))
-    return mean, observed
+_PANEL = 64
+_TILE = 1024  # Rows whose working values fit in the processor's nearest cache.
+_MAX_BLOCKS = 16
+_ROUNDING = 1e-7  # A partial correlation below this is lost in single precision.
+_SPARSE = 0.15  # The share of links below which following them one by one beats a matrix product.
 
 
-class Sampler:
-    """A Gibbs chain for rows x parts of residuals, each kept between ``low`` and ``high``.
+class Panel(NamedTuple):
+    """Parts that are updated in turn.
 
-    Parts are updated in panels, so that the pull of all other parts on a panel is one matrix product.
+    A part's conditional mean is its row of ``links`` times the state at its turn, plus its row of ``distant``
+    times the state at the panel's start, which is one matrix product for the whole panel.
     """
 
-    def __init__(self, low: np.ndarray, high: np.ndarray) -> None:
-        self.open = np.flatnonzero((low < high).any(axis=0)) if low is not high else np.empty(0, dtype=np.intp)
-        self.panels = [self.open[start : start + _PANEL] for start in range(0, len(self.open), _PANEL)]
-        self.bounds = [(low.take(panel, axis=1), high.take(panel, axis=1)) for panel in self.panels]
-        self.state: np.ndarray = np.clip(np.zeros_like(low), low, high) if self.panels else low
+    parts: np.ndarray
+    sd: np.ndarray
+    links: tuple[np.ndarray, np.ndarray, np.ndarray]  # Compressed rows: their starts, columns and values.
+    distant: np.ndarray | None
 
-    def run(self, mean: np.ndarray, precision: np.ndarray, sweeps: int, rng: np.random.Generator) -> np.ndarray:
-        """Advance the chain for N(mean, precision^-1), and return its state less the mean."""
-        centred = np.ascontiguousarray(self.state - mean, dtype=np.float32)
-        if self.panels:
-            mean = np.ascontiguousarray(mean, dtype=np.float32)
-            columns = [precision.take(panel, axis=1).astype(np.float32) for panel in self.panels]
-            for _ in range(sweeps):
-                for panel, (low, high), column in zip(self.panels, self.bounds, columns, strict=True):
-                    _update(centred, mean, panel, low, high, centred @ column, column[panel], rng)
-            self.state = centred + mean
-        return centred
+
+def open_parts(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The parts that have an interval in any row."""
+    return np.empty(0, dtype=np.intp) if low is high else np.flatnonzero((low < high).any(axis=0))
+
+
+def plan_sweep(precision: np.ndarray | sparse.sparray, parts: np.ndarray) -> list[Panel]:
+    """The panels that update ``parts`` under this precision."""
+    sd = (precision.diagonal() ** -0.5).astype(np.float32)
+    if isinstance(precision, np.ndarray):
+        linked = np.abs(precision) * sd * sd[:, None] > _ROUNDING
+        if linked.mean() > _SPARSE and len(sd) > _PANEL:
+            return [_dense_panel(precision, sd, parts[span]) for span in spans(len(parts), _PANEL)]
+        precision = precision * linked
+    rows = sparse.csr_array(precision)[parts]
+    owner = np.repeat(parts, np.diff(rows.indptr))
+    rows.data = rows.data * -(sd[owner] ** 2) * (rows.indices != owner)
+    rows.eliminate_zeros()
+    links = rows.indptr.astype(np.intp), rows.indices.astype(np.intp), rows.data.astype(np.float32)
+    return [Panel(parts, sd[parts], links, None)]
+
+
+def _dense_panel(precision: np.ndarray, sd: np.ndarray, parts: np.ndarray) -> Panel:
+    distant = (precision[parts] * -(sd[parts, None] ** 2)).astype(np.float32)
+    # Only the parts before it in the panel have moved by the time of a part's turn.
+    row, earlier = np.tril_indices(len(parts), -1)
+    links = np.r_[0, np.cumsum(np.arange(len(parts)))], parts[earlier], distant[row, parts[earlier]]
+    distant[row, parts[earlier]] = distant[np.arange(len(parts)), parts] = 0
+    return Panel(parts, sd[parts], links, distant)
+
+
+def row_blocks(n: int, size: int, rng: np.random.Generator) -> list[tuple[slice, np.random.Generator]]:
+    """Blocks of rows, of at most ``size`` in all but large tables, each with its own random numbers.
+
+    Rows are independent, so the blocks can run side by side.
+    """
+    count = min(1 << ((n - 1) // size).bit_length(), _MAX_BLOCKS)  # A power of two shares out evenly.
+    return [(rows, np.random.default_rng(rng.integers(2**32, size=4))) for rows in spans(n, -(-n // count))]
+
+
+class Chain:
+    """A chain for rows x parts of residuals, each kept between ``low`` and ``high``.
+
+    Their mean is ``design`` times some coefficients, at first zero. ``centred`` is the state less that mean, as
+    parts x rows.
+    """
+
+    def __init__(self, design: np.ndarray, low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> None:
+        self.design, self.rng = design, rng
+        self.low, self.high = transposed(low, np.float32), transposed(high, np.float32)
+        self.mean = np.zeros_like(self.low)
+        self.centred = np.clip(self.mean, self.low, self.high)
+
+    def set_mean(self, coefficients: np.ndarray) -> None:
+        """Change the mean of the law, and leave the state where it is."""
+        self.centred += self.mean
+        self.centred -= np.matmul(coefficients.T, self.design.T, out=self.mean)
+
+    def sweep(self, panels: list[Panel]) -> None:
+        """Redraw each part of the panels once, given the rest."""
+        n = len(self.design)
+        for parts, sd, links, distant in panels:
+            pull = np.zeros((0, n), np.float32) if distant is None else distant @ self.centred
+            bits = random_bits((len(parts), n), self.rng)
+            _update(self.centred, self.mean, self.low, self.high, parts, sd, *links, pull, bits)
 
 
 @compiled
 def _update(
     centred: np.ndarray,
     mean: np.ndarray,
-    panel: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
+    parts: np.ndarray,
+    sd: np.ndarray,
+    starts: np.ndarray,
+    linked: np.ndarray,
+    slopes: np.ndarray,
     pull: np.ndarray,
-    precision: np.ndarray,
-    rng: np.random.Generator,
+    bits: np.ndarray,
 ) -> None:
-    """Redraw each open cell of a panel given the rest of its row, by rejection (Robert, 1995)."""
-    for k in range(len(panel)):
-        j, root = panel[k], np.sqrt(np.float64(precision[k, k]))
-        sd, row = 1 / root, precision[k]
-        for i in range(len(centred)):
-            if not low[i, k] < high[i, k]:
-                continue
-            centre = centred[i, j] - pull[i, k] * sd * sd
-            a, b = (low[i, k] - mean[i, j] - centre) * root, (high[i, k] - mean[i, j] - centre) * root
-            side = 1.0
-            if a < -b:
-                a, b, side = -b, -a, -1.0
-            x = a
-            for _ in range(200):  # Each proposal succeeds at least a third of the time.
-                if a < 0.3 and b - a > 2:
-                    x = rng.standard_normal()
-                    x = abs(x) if a >= 0 else x
-                    if a <= x <= b:
-                        break
-                elif a < 0.3 or (b - a) * (a + b) < 2:
-                    x = a + (b - a) * rng.random()
-                    if x * x - max(a, 0.0) ** 2 <= 2 * rng.standard_exponential():
-                        break
-                else:
-                    rate = (a + np.sqrt(a * a + 4)) / 2
-                    x = a + rng.standard_exponential() / rate
-                    if x <= b and (x - rate) ** 2 <= 2 * rng.standard_exponential():
-                        break
-            step = np.float32(centre + side * sd * x - centred[i, j])
-            centred[i, j] += step
-            for other in range(len(panel)):
-                pull[i, other] += step * row[other]
+    centre, a, b = np.empty(_TILE, np.float32), np.empty(_TILE, np.float32), np.empty(_TILE, np.float32)
+    for start in range(0, centred.shape[1], _TILE):
+        end = min(start + _TILE, centred.shape[1])
+        size = end - start
+        for k, j in enumerate(parts):
+            centre[:] = 0
+            if len(pull):
+                add(centre, np.float32(1), pull[k, start:end])
+            for link in range(starts[k], starts[k + 1]):
+                add(centre, slopes[link], centred[linked[link], start:end])
+            unit, x, offset = sd[k], centred[j, start:end], mean[j, start:end]
+            least, most, root = low[j, start:end], high[j, start:end], np.float32(1) / unit
+            for i in range(size):
+                a[i], b[i] = (least[i] - offset[i] - centre[i]) * root, (most[i] - offset[i] - centre[i]) * root
+            invert(a, b, bits[k, start:end], x)
+            for i in range(size):
+                x[i] = centre[i] + unit * x[i]

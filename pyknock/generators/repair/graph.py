@@ -7,11 +7,13 @@ correlated with a true variable than its original is gives a false discovery. Th
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from pyknock._compiled import compiled, dot
+from pyknock._threads import spans, sum_in_threads
 
 _MAX_PARENTS = 30
 _FLOOR = 1e-6
@@ -28,10 +30,10 @@ class Graph:
     parents: np.ndarray
     evidence: float
 
-    def whitener(self, covariance: np.ndarray) -> np.ndarray:
+    def whitener(self, covariance: np.ndarray) -> sparse.csr_array:
         """The matrix whose row j turns the parts into part j's standardised regression residual."""
-        result = np.zeros_like(covariance)
-        counts = (self.parents >= 0).sum(axis=1)
+        weights, members = np.zeros(self._families.shape), self._families >= 0
+        counts = members.sum(axis=1) - 1
         for count in np.unique(counts):
             parts = np.flatnonzero(counts == count)[:, None]
             parents = self.parents[parts[:, 0], :count]
@@ -39,19 +41,39 @@ class Graph:
             gram = covariance[parents[:, :, None], parents[:, None, :]] * (1 + _FLOOR * np.eye(count))
             slopes = np.linalg.solve(gram, cross[:, :, None])[:, :, 0]
             sd = np.sqrt(np.maximum(variance - (slopes * cross).sum(axis=1, keepdims=True), _FLOOR * variance))
-            result[parts, parts], result[parts, parents] = 1 / sd, -slopes / sd
-        return result
+            weights[parts[:, 0], : count + 1] = np.hstack([1 / sd, -slopes / sd])
+        layout = self._families[members], np.r_[0, np.cumsum(counts + 1)]
+        return sparse.csr_array((weights[members], *layout), covariance.shape)
 
     def project(self, covariance: np.ndarray) -> np.ndarray:
         """The maximum-likelihood covariance under the graph."""
-        root = linalg.lapack.dtrtri(self.whitener(covariance)[np.ix_(self.order, self.order)], lower=1)[0]
-        back = np.argsort(self.order)
-        return (root @ root.T)[np.ix_(back, back)]
+        whitener = self.whitener(covariance)[self.order][:, self.order].toarray()
+        root = linalg.lapack.dtrtri(whitener, lower=1)[0][np.argsort(self.order)]
+        return root @ root.T
+
+    def products(self, x: np.ndarray) -> np.ndarray:
+        """For parts x rows, only those entries of x x' that `whitener` and `project` read."""
+        return _pair_products(x, *self._pairs)
+
+    def as_matrix(self, products: np.ndarray) -> np.ndarray:
+        matrix = np.zeros((len(self.order), len(self.order)))
+        matrix[self._pairs] = matrix[self._pairs[::-1]] = products
+        return matrix
+
+    @cached_property
+    def _families(self) -> np.ndarray:
+        return np.column_stack([np.arange(len(self.parents)), self.parents])
+
+    @cached_property
+    def _pairs(self) -> tuple[np.ndarray, ...]:
+        family, place = np.nonzero(self._families >= 0)
+        members = sparse.csr_array((np.ones(len(family)), (family, self._families[family, place])))
+        return tuple(index.astype(np.intp) for index in sparse.tril((members.T @ members).tocsr()).nonzero())
 
 
-def correlation_of(residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The correlation matrix and the skewness of centred rows x parts."""
-    gram = second_moments(residuals)
+def correlation_of(residuals: np.ndarray, gram: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The correlation matrix and the skewness of centred rows x parts, whose `second_moments` are ``gram``."""
+    gram = second_moments(residuals) if gram is None else gram
     scale = np.sqrt(np.diag(gram)) + 1e-12
     correlation = gram / np.outer(scale, scale)
     np.fill_diagonal(correlation, 1)
@@ -60,11 +82,23 @@ def correlation_of(residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def second_moments(x: np.ndarray) -> np.ndarray:
     """x'x / n in double precision, without a double-precision copy of x."""
-    total = np.zeros((x.shape[1], x.shape[1]))
-    for start in range(0, len(x), 4096):
-        chunk = x[start : start + 4096].astype(float)
-        total += chunk.T @ chunk
-    return total / len(x)
+
+    def products(rows: slice) -> np.ndarray:
+        chunk = x[rows].astype(float)
+        return chunk.T @ chunk
+
+    return sum_in_threads(products, spans(len(x), 2048), x.size) / len(x)
+
+
+@compiled
+def _pair_products(x: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    products = np.empty(len(first))
+    for pair in range(len(first)):
+        a, b, total = x[first[pair]], x[second[pair]], 0.0
+        for i in range(len(a)):
+            total += np.float64(a[i]) * np.float64(b[i])
+        products[pair] = total
+    return products
 
 
 def find_graph(correlation: np.ndarray, skewness: np.ndarray, n: int) -> Graph:

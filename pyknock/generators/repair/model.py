@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from pyknock._arrays import transposed
+from pyknock._threads import in_threads
 from pyknock.generators.conditional import KnockoffLaw, knockoff_law
 from pyknock.generators.repair.blocks import find_blocks
-from pyknock.generators.repair.covariance import Regression, estimate, expected_residuals, with_intercept
-from pyknock.generators.repair.gibbs import Sampler
+from pyknock.generators.repair.covariance import estimate, expected_residuals
+from pyknock.generators.repair.gibbs import Chain, open_parts, plan_sweep, row_blocks
+from pyknock.generators.repair.regression import Regression, with_intercept
 from pyknock.generators.repair.strata import assign, find_strata
+from pyknock.generators.repair.truncated import standard_normal
 from pyknock.generators.weights import inverse
 
 _MAX_WIDE_STRETCH = 0.8
@@ -29,12 +33,26 @@ class Piece:
     law: KnockoffLaw
 
     def draw(self, given: np.ndarray, low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        mean = with_intercept(given) @ self.coefficients
-        sampler = Sampler(low, high)
-        # The chain forgets its start more slowly where the other parts leave a part less room.
-        stiffness = np.quantile(np.diag(self.precision)[sampler.open], 0.95) if sampler.panels else 0
-        centred = sampler.run(mean, self.precision, int(np.clip(4 + 5 * stiffness, 8, 150)), rng)
-        return mean + self.law.draw(centred, rng.standard_normal(low.shape, dtype=np.float32))
+        design, knockoffs, draw = with_intercept(given), np.empty_like(low), self.law.fastest_draw()
+        panels, sweeps = [], 0
+        if len(unknown := open_parts(low, high)):
+            # The chain forgets its start more slowly where the other parts leave a part less room.
+            stiffness = np.quantile(np.diag(self.precision)[unknown], 0.95)
+            panels, sweeps = plan_sweep(self.precision, unknown), int(np.clip(4 + 5 * stiffness, 8, 150))
+
+        def draw_block(block: tuple[slice, np.random.Generator]) -> None:
+            rows, own = block
+            mean = design[rows] @ self.coefficients
+            if sweeps:
+                chain = Chain(design[rows], low[rows], high[rows], own)
+                chain.set_mean(self.coefficients)
+                for _ in range(sweeps):
+                    chain.sweep(panels)
+            centred = transposed(chain.centred) if sweeps else low[rows] - mean
+            np.add(mean, draw(centred, standard_normal(mean.shape, own)), out=knockoffs[rows])
+
+        in_threads(draw_block, row_blocks(len(low), 512 if sweeps else 256, rng), low.size)
+        return knockoffs
 
 
 @dataclass(frozen=True)
@@ -56,12 +74,13 @@ class Repair:
     def simulate(self, given: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Residuals drawn afresh from the model."""
         strata, width = assign(given, self.rule), 1 + max(piece.parts[-1] for piece in self.pieces)
-        residuals = rng.standard_normal((len(given), width), dtype=np.float32)
+        residuals = standard_normal((len(given), width), rng)
         for piece in self.pieces:
             rows = np.flatnonzero(strata == piece.stratum)
-            cells, root = np.ix_(rows, piece.parts), linalg.cholesky(_nudged(piece.precision))
+            cells = np.ix_(rows, piece.parts) if len(self.pieces) > 1 else ...
+            root = linalg.cholesky(_nudged(piece.precision)).astype(np.float32)
             mean = with_intercept(given[rows]) @ piece.coefficients
-            residuals[cells] = mean + linalg.solve_triangular(root, residuals[cells].T).T
+            residuals[cells] = mean + linalg.solve_triangular(root, residuals[cells].T, check_finite=False).T
         return residuals
 
     def state(self) -> dict[str, Any]:

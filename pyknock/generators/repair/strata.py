@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyknock.generators.repair.covariance import Regression
 from pyknock.generators.repair.graph import correlation_of, find_graph
+from pyknock.generators.repair.regression import Regression
 
 _MAX_STRATA = 6
 _MIN_ROWS = 50
