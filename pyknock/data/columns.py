@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -36,9 +36,9 @@ def declared_kinds(column_types: ColumnTypes, labels: Sequence[Any]) -> list[str
     if column_types is None or isinstance(column_types, str):
         kinds = [column_types] * len(labels)
     elif isinstance(column_types, Mapping):
-        kinds = [None] * len(labels)
+        kinds, position = [None] * len(labels), finder(labels, "column_types")
         for key, kind in column_types.items():
-            kinds[position(key, labels, "column_types")] = kind
+            kinds[position(key)] = kind
     else:
         kinds = list(column_types)
         if len(kinds) != len(labels):
@@ -46,19 +46,24 @@ def declared_kinds(column_types: ColumnTypes, labels: Sequence[Any]) -> list[str
     return [None if kind is None else check_choice("column_types", kind, KINDS) for kind in kinds]
 
 
-def position(key: Any, labels: Sequence[Any], argument: str) -> int:
-    """Find the column that ``argument`` refers to, by name or else by 0-based index."""
-    if key in labels:
-        return labels.index(key)
-    if isinstance(key, int | np.integer) and not isinstance(key, bool) and 0 <= key < len(labels):
-        return int(key)
-    raise ValueError(f"`{argument}` names {key!r}, which is not a column of X.{closest(key, labels)}")
+def finder(labels: Sequence[Any], argument: str) -> Callable[[Any], int]:
+    """A function that finds the column that ``argument`` refers to, by name or else by 0-based index."""
+    known = {label: j for j, label in enumerate(labels)}
+
+    def position(key: Any) -> int:
+        if isinstance(key, Hashable) and key in known:
+            return known[key]
+        if isinstance(key, int | np.integer) and not isinstance(key, bool) and 0 <= key < len(labels):
+            return int(key)
+        raise ValueError(f"`{argument}` names {key!r}, which is not a column of X.{closest(key, labels)}")
+
+    return position
 
 
 def positions(keys: Any, labels: Sequence[Any], argument: str) -> list[int]:
-    """As `position`, for none, one or several columns."""
+    """As `finder` does, for none, one or several columns."""
     keys = [] if keys is None else [keys] if isinstance(keys, str | int | np.integer) else keys
-    return [position(key, labels, argument) for key in keys]
+    return list(map(finder(labels, argument), keys))
 
 
 def resolve_kind(column: Column, distinct: np.ndarray, counts: np.ndarray) -> str:

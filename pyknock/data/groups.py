@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyknock.data.columns import position
+from pyknock.data.columns import finder
 
 # In place of a group number, for columns that are their own knockoffs.
 COPIED = -1
@@ -25,9 +25,10 @@ def read_groups(groups: Any, names: Sequence[str]) -> tuple[np.ndarray, list[str
         return np.arange(len(names)), list(names)
     if isinstance(groups, Mapping):
         keys: list[Any] = [(name, False) for name in names]
+        position = finder(names, "groups")
         for label, members in groups.items():
             for member in [members] if np.ndim(members) == 0 and not isinstance(members, set) else members:
-                j = position(member, names, "groups")
+                j = position(member)
                 if keys[j][1]:
                     raise ValueError(f"Column {names[j]!r} is in more than one group; groups cannot overlap.")
                 keys[j] = (label, True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class Table:
     order: list[int]
     rewrap: Rewrap
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
@@ -168,13 +169,12 @@ def read_pair(X: Any, Xk: Any, column_types: ColumnTypes = None) -> tuple[Table,
         raise ValueError(f"X has shape {table.values.shape} but Xk has shape {source.shape}; they must match.")
     # Other tools rename knockoff columns; then position is all there is to go by.
     by_name = named and table.named and set(names) == set(table.names)
-    for j, column in enumerate(columns):
-        if column.levels is not None and len(column.levels) <= 2:
-            # Gaussian knockoffs of a two-level column are real numbers on the scale of its 0/1 coding.
-            at = names.index(column.name) if by_name else j
-            dtype = source.dtype if isinstance(source, np.ndarray) else source.dtypes.iloc[at]
-            if dtype.kind == "f":
-                columns[j] = Column(column.name)
+    dtypes = [source.dtype] * len(names) if isinstance(source, np.ndarray) else source.dtypes.tolist()
+    places = positions(table.names, names, "Xk") if by_name else range(len(names))
+    for j, (column, place) in enumerate(zip(table.columns, places, strict=True)):
+        # Gaussian knockoffs of a two-level column are real numbers on the scale of its 0/1 coding.
+        if column.levels is not None and len(column.levels) <= 2 and dtypes[place].kind == "f":
+            columns[j] = Column(column.name)
     knockoffs = read_like(Xk, columns, by_name, "Xk")
     if not np.array_equal(np.isnan(table.values), np.isnan(knockoffs.values)):
         j = int((np.isnan(table.values) != np.isnan(knockoffs.values)).any(axis=0).argmax())
