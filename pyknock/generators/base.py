@@ -38,6 +38,11 @@ class KnockoffGenerator(BaseEstimator, ABC):
         """Whether knockoffs take only values that X can take, and so keep its types."""
         return True
 
+    @property
+    def shares_among_relatives(self) -> bool:
+        """Whether the fit found near copies of rows, which then share their knockoffs."""
+        return False
+
     def fit(self, X: Any, y: None = None, *, groups: Any = None, covariates: Any = None) -> Self:
         """Learn the law of the rows of ``X``.
 
@@ -127,6 +132,8 @@ class KnockoffGenerator(BaseEstimator, ABC):
 
     def draw(self, values: np.ndarray, rng: np.random.Generator, out: np.ndarray | None = None) -> np.ndarray:
         """One draw for a table's ``values``, with the same gaps."""
+        if values.shape[1:] != (self.n_features_in_,):
+            raise ValueError(f"`values` has shape {values.shape}, but {self.n_features_in_} columns were fitted.")
         chunks = self._row_chunks(len(values), rng)
         if out is None and len(chunks) == 1:
             return self._draw_checked(values, rng)

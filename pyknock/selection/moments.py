@@ -16,6 +16,10 @@ from pyknock.data.features import stack_features, varies
 
 POWERLESS = 0.95  # The median correlation between a variable and its knockoff above which little can be found.
 MATERIAL = 0.25  # The relative error in the correlations above which the FDR is at risk.
+_RELATIVES = (
+    "X has near copies of rows, and these share their knockoffs. That guards against false discoveries, but itself "
+    "makes the knockoffs more correlated than X. Measure the FDR on this table with `calibrate`."
+)
 
 
 @dataclass(frozen=True)
@@ -99,8 +103,13 @@ class MomentTest:
         return float(np.sum(terms if self.full else terms * self.across, dtype=float))
 
 
-def warn_of_poor_knockoffs(table: Table, knockoffs: Table, groups: np.ndarray, rng: np.random.Generator) -> None:
-    """Warn when knockoffs nearly copy X, or when their correlations are far from those of X."""
+def warn_of_poor_knockoffs(
+    table: Table, knockoffs: Table, groups: np.ndarray, rng: np.random.Generator, shared: bool = False
+) -> None:
+    """Warn when knockoffs nearly copy X, or when their correlations are far from those of X.
+
+    ``shared`` says that near copies of rows were given the same knockoffs.
+    """
     pairs = make_pairs(table, knockoffs, groups, random_rows(len(table.values), 1000, rng))
     if not len(pairs.X):
         return
@@ -116,8 +125,9 @@ def warn_of_poor_knockoffs(table: Table, knockoffs: Table, groups: np.ndarray, r
     for swap in ("full", "partial"):
         test = MomentTest(pairs, swap)
         if test.size > 1.5 * MATERIAL and test.statistic > (null := test.flipped(12, rng)).mean() + 6 * null.std():
+            advice = _RELATIVES if shared else "Run `diagnose` for details."
             warn(
                 f"The knockoffs look invalid: their correlations are off by {test.size:.0%} of those in X, so the "
-                "FDR may exceed its target. Run `diagnose` for details."
+                f"FDR may exceed its target. {advice}"
             )
             return

@@ -99,7 +99,8 @@ def select(
     used = rows if drawn_for is problem else np.arange(len(y))
     tasks = [(drawn_for, fitted, source, scorer, used, y, family, seed, k) for k, source in enumerate(sources)]
     statistics, draws = zip(*run_all(_one_draw, tasks, n_jobs), strict=True)
-    warn_of_poor_knockoffs(*drawn_for.pair(draws[0]), problem.groups, stream(seed, "check"))
+    shared = fitted is not None and fitted.shares_among_relatives
+    warn_of_poor_knockoffs(*drawn_for.pair(draws[0]), problem.groups, stream(seed, "check"), shared)
 
     result = SelectionResult.from_statistics(
         drawn_for,

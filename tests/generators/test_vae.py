@@ -191,3 +191,9 @@ def test_a_large_table_is_read_in_place_with_the_same_result(form, linear, monke
     assert np.shares_memory(read_table(X).values, X)
     np.testing.assert_array_equal(pyknock.select(X, y, generator=VAEKnockoffs(epochs=2), random_state=0).W, expected.W)
     assert not np.shares_memory(VAEKnockoffs(epochs=1).fit(X).read().values, X)
+
+
+def test_values_of_another_width_never_reach_compiled_loops(linear):
+    generator = VAEKnockoffs(epochs=1, random_state=0).fit(linear[0])
+    with pytest.raises(ValueError, match="30 columns were fitted"):
+        generator.draw(linear[0][:, :5], np.random.default_rng(0))

@@ -159,7 +159,8 @@ def test_the_selector_passes_scikit_learns_checks(estimator, check):
 @pytest.mark.filterwarnings("ignore:y is missing")
 def test_hiv_nelfinavir(hiv_path):
     hiv = load_hiv(hiv_path)
-    names = select(hiv.X, hiv.log_resistance("NFV"), 0.2, statistic="lasso_lambdasmax", random_state=0).names
+    with pytest.warns(KnockoffWarning, match="near copies of rows.*calibrate"):
+        names = select(hiv.X, hiv.log_resistance("NFV"), 0.2, statistic="lasso_lambdasmax", random_state=0).names
     assert len(names) >= 35
     assert {"P30.N", "P90.M"} <= set(names)
     assert hiv.is_tsm(names).mean() >= 0.6

@@ -84,7 +84,8 @@ class Binary(Ordinal):
 
 @compiled
 def _bounds(edges: np.ndarray, x: np.ndarray, eta: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    top = edges.shape[1] - 2
     for i in range(len(x)):
         for j in range(len(edges)):
-            level = int(x[i, j]) if x[i, j] > 0 else 0  # A gap gets the bounds of the first level.
+            level = int(min(x[i, j], top)) if x[i, j] > 0 else 0  # A gap gets the bounds of the first level.
             low[i, j], high[i, j] = edges[j, level] - eta[i, j], edges[j, level + 1] - eta[i, j]

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from pyknock._arrays import transposed
+from pyknock._threads import in_threads, spans
 from pyknock.data.features import standardise
 
 _NEIGHBOURS = 4
@@ -13,17 +15,20 @@ _NEIGHBOURS = 4
 def find_blocks(residuals: np.ndarray, groups: np.ndarray, limit: int) -> list[np.ndarray]:
     """Join parts along their strongest correlations first, up to ``limit`` parts a block. Groups stay whole."""
     m = residuals.shape[1]
-    features = standardise(np.array(residuals[:4000].T, order="C"))
+    features = standardise(transposed(residuals[:4000]))
     nearest, strength = np.empty((m, _NEIGHBOURS), dtype=np.intp), np.empty((m, _NEIGHBOURS))
-    for start in range(0, m, 512):
-        rows = np.arange(start, min(start + 512, m))
-        similarity = np.abs(features[rows] @ features.T)
-        similarity[np.arange(len(rows)), rows] = 0
-        for k in range(_NEIGHBOURS):
-            nearest[rows, k] = similarity.argmax(axis=1)
-            strength[rows, k] = similarity[np.arange(len(rows)), nearest[rows, k]]
-            similarity[np.arange(len(rows)), nearest[rows, k]] = 0
 
+    def search(span: slice) -> None:
+        rows = np.arange(span.stop - span.start)
+        similarity = features[span] @ features.T
+        np.abs(similarity, out=similarity)
+        similarity[rows, span.start + rows] = 0
+        for k in range(_NEIGHBOURS):
+            nearest[span, k] = best = similarity.argmax(axis=1)
+            strength[span, k] = similarity[rows, best]
+            similarity[rows, best] = 0
+
+    in_threads(search, spans(m, 512), features.size)
     sets = DisjointSet(range(m))
     first: dict[int, np.intp] = {}
     for j in np.flatnonzero(groups >= 0):

@@ -32,6 +32,10 @@ class Piece:
     precision: np.ndarray
     law: KnockoffLaw
 
+    def __post_init__(self) -> None:
+        if self.precision.shape != (len(self.parts),) * 2:  # Compiled loops do not check their indices.
+            raise ValueError("The precision does not match the parts.")
+
     def draw(self, given: np.ndarray, low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         design, knockoffs, draw = with_intercept(given), np.empty_like(low), self.law.fastest_draw()
         panels, sweeps = [], 0
