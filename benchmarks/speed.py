@@ -7,9 +7,11 @@ with 50 signals, or the same cut at 0.5 for the binary cases.
 from __future__ import annotations
 
 import json
+import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -25,11 +27,15 @@ from pyknock.statistics import STATISTICS
 
 SIDE_BY_SIDE = [(846, 186), (2000, 500), (5000, 1000)]
 SCALING = [(10_000, 1000), (100_000, 1000), (2000, 20_000)]
-_R_STAGES = {
-    "generate": "create.second_order",
-    "coefdiff": "stat.glmnet_coefdiff",
-    "signed max": "stat.glmnet_lambdasmax",
-}
+_R_FILTER = """function(X, y) {
+  set.seed(0)
+  generate <- function(X) {
+    generating <<- system.time(Xk <- knockoff::create.second_order(X))[["elapsed"]]
+    Xk
+  }
+  generating <- NA
+  c(system.time(knockoff::knockoff.filter(X, y, knockoffs = generate))[["elapsed"]], generating)
+}"""
 Timings = dict[str, float]
 
 
@@ -42,9 +48,9 @@ def simulate(n: int, p: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
-    """The median of three runs, or the one run if it is long."""
+    """The median of up to nine runs, of which none starts after five seconds."""
     times = []
-    while len(times) < 3 and sum(times) < 5:
+    while len(times) < 9 and sum(times) < 5:
         start, value = time.perf_counter(), function()
         times.append(time.perf_counter() - start)
     return float(np.median(times)), value
@@ -66,8 +72,9 @@ def stages(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
 
 
 def binary(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
-    seconds, generator = timed(lambda: pyknock.VAEKnockoffs(random_state=0, progress=False).fit(X > 0.5))
-    return {"fit": seconds, "draw": timed(generator.sample)[0]}
+    X = X > 0.5
+    seconds, generator = timed(lambda: pyknock.VAEKnockoffs(random_state=0, progress=False).fit(X))
+    return {"fit": seconds, "draw": timed(generator.sample)[0], "filter": whole(X, y, truth)["filter"]}
 
 
 def knockpy(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
@@ -77,75 +84,110 @@ def knockpy(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
     return {"filter": seconds, **store.score_selection(np.flatnonzero(flags), truth)}
 
 
-def r_knockoff(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
-    """knockoff.filter is create.second_order and then stat.glmnet_coefdiff, so its time is their sum.
+def knockpy_binary(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
+    return {"filter": knockpy((X > 0.5) * 1.0, y, truth)["filter"]}
 
-    The statistics get our knockoffs, so that their power can be compared with that of ours.
-    """
+
+def r_filter(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
+    """knockoff.filter with its defaults, and inside that run the time of its generator."""
+    from pyknock.interop import session
+
+    runs = []
+    timed(lambda: runs.append(session.to_numbers(session.evaluate(_R_FILTER)(session.to_r(X), session.to_r(y)))))
+    return dict(zip(("filter", "generate"), np.median(runs, axis=0).tolist(), strict=True))
+
+
+def r_statistics(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
+    """They get our knockoffs, so that their power can be compared with that of ours."""
     from pyknock.interop import r
 
-    found = {"generate": timed(r.generator(_R_STAGES["generate"], random_state=0).fit(X).sample)[0]}
+    found = {}
     Xk = pyknock.VAEKnockoffs(random_state=0, progress=False).fit(X).sample()
-    for label in ("coefdiff", "signed max"):
-        found[label], W = timed(partial(r.statistic(_R_STAGES[label]), X, Xk, y, random_state=0))
+    for label, name in (("coefdiff", "stat.glmnet_coefdiff"), ("signed max", "stat.glmnet_lambdasmax")):
+        found[label], W = timed(partial(r.statistic(name), X, Xk, y, random_state=0))
         found[f"{label} power"] = store.score(W, truth, 0.1)["power"]
-    return {**found, "filter": found["generate"] + found["coefdiff"]}
+    return found
 
 
-CASES = {"pyknock": whole, "stages": stages, "binary": binary, "knockpy": knockpy, "R": r_knockoff}
+CASES = {
+    "pyknock": whole,
+    "stages": stages,
+    "binary": binary,
+    "knockpy": knockpy,
+    "knockpy_binary": knockpy_binary,
+    "R": r_filter,
+    "R_statistics": r_statistics,
+    "R_blas": r_filter,
+}
 
 
-def in_own_process(case: str, n: int, p: int) -> store.Rows:
+def in_own_process(r_blas: str | None, case: str, n: int, p: int) -> store.Rows:
     command = [sys.executable, "-W", "ignore", "-m", "benchmarks.speed", "--case", case, str(n), str(p)]
-    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=store.ROOT).stdout
+    env = {**os.environ, "LD_LIBRARY_PATH": os.path.abspath(r_blas)} if r_blas and case == "R_blas" else None
+    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=store.ROOT, env=env).stdout
     return [{"case": case, "n": n, "p": p, **json.loads(output.splitlines()[-1])}]
 
 
 def cold_starts() -> pd.DataFrame:
+    def run(arguments: list[str], compiled: bool = True) -> None:
+        with tempfile.TemporaryDirectory() as empty:
+            env = None if compiled else {**os.environ, "NUMBA_CACHE_DIR": empty}
+            subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=env)
+
     commands = {
-        "import pyknock": ["-c", "import pyknock"],
-        "pyknock --help": ["-m", "pyknock", "--help"],
-        "pyknock demo": ["-m", "pyknock", "demo"],
+        "`import pyknock`": partial(run, ["-c", "import pyknock"]),
+        "`pyknock --help`": partial(run, ["-m", "pyknock", "--help"]),
+        "`pyknock demo`": partial(run, ["-m", "pyknock", "demo"]),
+        "`pyknock demo`, the first time": partial(run, ["-m", "pyknock", "demo"], compiled=False),
     }
-    run = partial(subprocess.run, check=True, capture_output=True)
-    seconds = [timed(partial(run, [sys.executable, *arguments]))[0] for arguments in commands.values()]
-    return pd.DataFrame({"command": [f"`{name}`" for name in commands], "seconds": np.round(seconds, 2)})
+    commands["`pyknock demo`"]()  # Fills the cache of compiled loops.
+    return pd.DataFrame({"command": list(commands), "seconds": [f"{timed(each)[0]:.2f}" for each in commands.values()]})
+
+
+def comparison(at: pd.DataFrame) -> dict[str, str]:
+    """The table's column for one size, from its rows by case."""
+    ours, R, total = at.loc["stages"], at.loc["R_statistics"], at["filter"]
+
+    def against(mine: float, theirs: float) -> str:
+        return f"{theirs:.2f} ({theirs / mine:.1f}x)"
+
+    def in_r(name: str, mine: float, stage: str) -> dict[str, str]:
+        cases = {"R": f"R `{name}`", "R_blas": f"R `{name}`, optimised BLAS"}
+        return {label: against(mine, at.loc[case, stage]) for case, label in cases.items() if case in at.index}
+
+    return {
+        "**`select`**": f"**{total['pyknock']:.2f}**",
+        "knockpy's filter": against(total["pyknock"], total["knockpy"]),
+        **in_r("knockoff.filter", total["pyknock"], "filter"),
+        "**fit**": f"**{ours['fit']:.2f}**",
+        "**each draw**": f"**{ours['draw']:.3f}**",
+        **in_r("create.second_order", ours["draw"], "generate"),
+        "**`lasso_coefdiff`**": f"**{ours['coefdiff']:.2f}**",
+        "R `stat.glmnet_coefdiff`": against(ours["coefdiff"], R["coefdiff"]),
+        "**`lasso_lambdasmax`**": f"**{ours['signed max']:.2f}**",
+        "R `stat.glmnet_lambdasmax`": against(ours["signed max"], R["signed max"]),
+        "**binary X: `select`**": f"**{total['binary']:.2f}**",
+        "binary X: knockpy's filter": against(total["binary"], total["knockpy_binary"]),
+        "**binary X: fit / each draw**": f"**{at.fit['binary']:.2f} / {at.draw['binary']:.3f}**",
+        **{
+            f"{s} power, ours / R's": f"{ours[f'{s} power']:.2f} / {R[f'{s} power']:.2f}"
+            for s in ("coefdiff", "signed max")
+        },
+        "peak GiB: ours / knockpy / R": " / ".join(f"{at.GiB[case]:.2f}" for case in ("pyknock", "knockpy", "R")),
+    }
 
 
 def side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
-    columns = {}
-    for n, p in SIDE_BY_SIDE:
-        at = rows[(rows.n == n) & (rows.p == p)].set_index("case")
-        ours, R = at.loc["stages"], at.loc["R"]
-        total = at["filter"]
-
-        def against(mine: float, theirs: float) -> str:
-            return f"{theirs:.2f} ({theirs / mine:.1f}x)"
-
-        columns[f"{n:,} x {p:,}"] = {
-            "**`select`**": f"**{total['pyknock']:.2f}**",
-            "knockpy's filter": against(total["pyknock"], total["knockpy"]),
-            "R `knockoff.filter`": against(total["pyknock"], total["R"]),
-            "**fit**": f"**{ours['fit']:.2f}**",
-            "**each draw**": f"**{ours['draw']:.3f}**",
-            "R `create.second_order`": against(ours["draw"], R["generate"]),
-            "**`lasso_coefdiff`**": f"**{ours['coefdiff']:.2f}**",
-            "R `stat.glmnet_coefdiff`": against(ours["coefdiff"], R["coefdiff"]),
-            "**`lasso_lambdasmax`**": f"**{ours['signed max']:.2f}**",
-            "R `stat.glmnet_lambdasmax`": against(ours["signed max"], R["signed max"]),
-            **{
-                f"{s} power, ours / R's": f"{ours[f'{s} power']:.2f} / {R[f'{s} power']:.2f}"
-                for s in ("coefdiff", "signed max")
-            },
-            "binary X: fit / each draw": f"{at.fit['binary']:.2f} / {at.draw['binary']:.2f}",
-            "peak GiB: `select` / knockpy": f"{at.GiB['pyknock']:.2f} / {at.GiB['knockpy']:.2f}",
-        }
+    columns = {
+        f"{n:,} x {p:,}": comparison(rows[(rows.n == n) & (rows.p == p)].set_index("case")) for n, p in SIDE_BY_SIDE
+    }
     return pd.DataFrame(columns).reset_index(names="seconds")
 
 
 def main() -> None:
     parser = store.parser(__doc__)
     parser.add_argument("--case", nargs=3, help="run one case here: NAME N P")
+    parser.add_argument("--r-blas", help="also time R with the libblas.so.3 and liblapack.so.3 of this folder")
     options = parser.parse_args()
     if options.case:
         name, n, p = options.case
@@ -154,8 +196,11 @@ def main() -> None:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
         print(json.dumps({**found, "GiB": peak}))
         return
-    tasks = [(case, *size) for size in SIDE_BY_SIDE for case in CASES] + [("pyknock", *size) for size in SCALING]
-    rows = store.run(in_own_process, tasks, options.runs / "speed", 1)
+    if options.r_blas and not os.path.exists(os.path.join(options.r_blas, "libblas.so.3")):
+        parser.error(f"--r-blas: there is no libblas.so.3 in {options.r_blas}")
+    cases = [case for case in CASES if options.r_blas or case != "R_blas"]
+    tasks = [(case, *size) for size in SIDE_BY_SIDE for case in cases] + [("pyknock", *size) for size in SCALING]
+    rows = store.run(partial(in_own_process, options.r_blas), tasks, options.runs / "speed", 1)
     store.publish(options.docs, "speed", store.markdown(side_by_side(rows)))
     large = rows.tail(len(SCALING)).assign(times_x=lambda t: t.GiB * 2**30 / (8 * t.n * t.p))
     labels = {
