@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -40,6 +41,18 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
     assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "language", ["python dask", pytest.param("python knockoff", marks=pytest.mark.needs_r("knockoff")), "sh example"]
+)
+def test_scripts_run(language, tmp_path):
+    (code,) = (block for page in PAGES for block in blocks(page, language))
+    (tmp_path / "script").write_text(code)
+    command = ["sh", "-e"] if language.startswith("sh") else [sys.executable]
+    env = {**os.environ, "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
+    output = subprocess.check_output([*command, "script"], text=True, cwd=tmp_path, env=env)
+    assert (",verdict" if language.startswith("sh") else "variables at FDR") in output
 
 
 @pytest.mark.needs_r("pyknock")
