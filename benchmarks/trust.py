@@ -115,6 +115,16 @@ def blocks(options: argparse.Namespace, seed: int) -> store.Rows:
     return rows
 
 
+def tall(options: argparse.Namespace, seed: int) -> store.Rows:
+    """Tables with enough rows to be fitted in blocks and drawn in chunks."""
+    rows = []
+    for design in ("ar1", "ar1bin", "mixed"):
+        X = make_design(design, n=9000, random_state=seed).X
+        Xk = pyknock.VAEKnockoffs(random_state=seed, progress=False).fit(X).sample()
+        rows += _linear_outcomes(design, X, X, Xk, seed)
+    return rows
+
+
 def r_statistic(options: argparse.Namespace, seed: int) -> store.Rows:
     """R's stat.glmnet_lambdasmax on the HIV matrix. It stops if any knockoff column is constant."""
     from pyknock.interop import r
@@ -203,6 +213,7 @@ STUDIES: dict[str, tuple[Callable[..., store.Rows], int, Callable[..., pd.DataFr
     "covariates": (covariates, 20, _rates),
     "gaps": (gaps, 20, _rates),
     "blocks": (blocks, 20, _rates),
+    "tall": (tall, 20, _rates),
     "r_statistic": (r_statistic, 20, _rates),
     "recipes": (recipes, 8, _rates),
 }
