@@ -1,4 +1,4 @@
-"""Imports torch so that it uses its own BLAS. Generators import torch from here before anything else does.
+"""Imports torch so that it uses its own BLAS. The package imports torch from here alone.
 
 On Linux, R exports the BLAS that it was linked with to the whole process. A torch loaded after that would use
 it: many times more slowly, and with other rounding, so that a seed would not give what it gives without R.

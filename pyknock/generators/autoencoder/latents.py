@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-import torch
 from scipy import special
-from torch import Tensor
+
+from pyknock._torch import Tensor, torch
 
 
 class Latent(Protocol):

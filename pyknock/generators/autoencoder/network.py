@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor, nn
 
 from pyknock._threads import in_threads, spans
+from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.autoencoder.latents import Latent
 from pyknock.generators.autoencoder.layers import TwoPaths
 from pyknock.generators.components import Components

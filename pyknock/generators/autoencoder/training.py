@@ -12,11 +12,10 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-import torch
-from torch import Tensor
 from tqdm.auto import tqdm
 
 from pyknock._checks import DivergenceError
+from pyknock._torch import Tensor, torch
 from pyknock.generators.autoencoder.latents import Latent
 
 _PROGRESS_DELAY = 5.0  # Seconds of training before the progress bar appears unasked.

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import torch
-from torch import Tensor, nn
+
+from pyknock._torch import Tensor, nn, torch
 
 
 @dataclass(frozen=True)

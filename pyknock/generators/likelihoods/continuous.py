@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import torch
 from scipy import special
-from torch import Tensor, nn
 
+from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.likelihoods.base import Likelihood, Residuals, as_array, assign, column_means, row_sums
 
 _LOG_DOF = (0.5, 8.0)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-import torch
 from scipy import special, stats
-from torch import Tensor, nn
 
 from pyknock._compiled import compiled
+from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.likelihoods.base import Likelihood, Residuals, as_array, assign, row_sums
 
 _FAR = 50.0
