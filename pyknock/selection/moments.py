@@ -17,8 +17,8 @@ from pyknock.data.features import stack_features, varies
 POWERLESS = 0.95  # The median correlation between a variable and its knockoff above which little can be found.
 MATERIAL = 0.25  # The relative error in the correlations above which the FDR is at risk.
 _RELATIVES = (
-    "X has near copies of rows, and these share their knockoffs. That guards against false discoveries, but itself "
-    "makes the knockoffs more correlated than X. Measure the FDR on this table with `calibrate`."
+    "Some rows look like near copies of each other, and share their knockoffs. That guards against false discoveries, "
+    "but itself makes the knockoffs more correlated than X. Measure the FDR on this table with `calibrate`."
 )
 
 

@@ -159,7 +159,7 @@ def test_the_selector_passes_scikit_learns_checks(estimator, check):
 @pytest.mark.filterwarnings("ignore:y is missing")
 def test_hiv_nelfinavir(hiv_path):
     hiv = load_hiv(hiv_path)
-    with pytest.warns(KnockoffWarning, match="near copies of rows.*calibrate"):
+    with pytest.warns(KnockoffWarning, match="near copies of each other.*calibrate"):
         names = select(hiv.X, hiv.log_resistance("NFV"), 0.2, statistic="lasso_lambdasmax", random_state=0).names
     assert len(names) >= 35
     assert {"P30.N", "P90.M"} <= set(names)
