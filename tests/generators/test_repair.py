@@ -50,6 +50,17 @@ def test_normal_draws_are_normal_and_independent():
     np.testing.assert_allclose(np.cov(np.c_[draws, (draws**2 - 1) / 2**0.5].T), np.eye(10), atol=0.03)
 
 
+def test_gibbs_given_only_signs_recovers_a_chain():
+    covariance = chain_covariance(40, 0.8)
+    values = np.random.default_rng(0).multivariate_normal(np.zeros(40), covariance, 5000)
+    chain = gibbs.Chain(np.ones((5000, 1), "float32"), *sign_bounds(values), np.random.default_rng(1))
+    panels = gibbs.plan_sweep(np.linalg.inv(covariance), np.arange(40))
+    for _ in range(60):
+        chain.sweep(panels)
+    assert ((chain.centred.T > 0) == (values > 0)).all()
+    np.testing.assert_allclose(np.cov(chain.centred), covariance, atol=0.07)
+
+
 @pytest.mark.parametrize("shared", [0, 0.5], ids=["sparse", "dense"])
 def test_gibbs_given_signs_recovers_the_joint_law(shared):
     rng, order = np.random.default_rng(0), np.random.default_rng(1).permutation(80)

@@ -110,7 +110,7 @@ def test_groups_bring_power_back():
         assert len(select(X, y, random_state=0).selected) < 5
     result = select(X, y, groups="auto", random_state=0)
     assert pd.factorize(pd.Series(result.groups))[0].tolist() == block.tolist()
-    assert len(set(truth) & set(block[result.selected])) >= 11  # One draw in three misses one of the 12.
+    assert len(set(truth) & set(block[result.selected])) >= 11  # Not every draw finds all 12.
     assert len(result.selected) == 3 * len(result.selected_groups) <= 3 * 16
     with pytest.raises(ValueError, match="valid only for whole groups"):
         select(X, y, generator=result.generator)
