@@ -6,7 +6,6 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from pyknock._arrays import transposed
 from pyknock._compiled import compiled
 from pyknock._threads import in_threads, spans
 from pyknock.data import Column
@@ -52,7 +51,7 @@ class Parts:
     def check(self, values: np.ndarray, columns: list[Column]) -> None:
         """Refuse values to which a column's likelihood gives no meaning."""
         for batch in _batches(self._other, len(values)):
-            for j, x in zip(batch, transposed(values[:, batch]), strict=True):
+            for j, x in zip(batch, _gathered(values, batch), strict=True):
                 self.coders[j].check(x, columns[j])
 
     def split(self, values: np.ndarray) -> np.ndarray:
@@ -61,7 +60,7 @@ class Parts:
         _map_linearly(values, *self._lines, parts)
 
         def split_columns(batch: np.ndarray) -> None:
-            columns = zip(batch, transposed(values[:, batch]), strict=True)
+            columns = zip(batch, _gathered(values, batch), strict=True)
             found = np.array([part for j, x in columns for part in self.coders[j].split(x)])
             parts[:, [place for j in batch for place in self.places[j]]] = np.clip(found, -_LARGEST, _LARGEST).T
 
@@ -73,10 +72,10 @@ class Parts:
         knockoffs = np.empty_like(values)
 
         def join_columns(batch: slice) -> None:
-            columns, matched = transposed(values[:, batch]), self._matchable[batch] & match
+            columns, matched = _gathered(values, np.arange(batch.start, batch.stop)), self._matchable[batch] & match
             if matched.any():
                 own = slice(None) if matched.all() else matched
-                columns[own] = rearranged(columns[own], keys.take(self._first[batch][own], axis=1).T)
+                columns[own] = rearranged(columns[own], _gathered(keys, self._first[batch][own]))
             for j in batch.start + np.flatnonzero(self.modelled[batch] & ~matched):
                 if places := self.places[j]:
                     x = columns[j - batch.start]
@@ -94,6 +93,19 @@ def _batch_width(n: int) -> int:
 
 def _batches(columns: np.ndarray, n: int) -> list[np.ndarray]:
     return [columns[span] for span in spans(len(columns), _batch_width(n))]
+
+
+@compiled
+def _gathered(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """``matrix[:, columns].T`` as doubles, read in strips of rows that stay in the cache."""
+    result = np.empty((len(columns), len(matrix)))
+    for start in range(0, len(matrix), 32):
+        strip = matrix[start : start + 32]
+        for k, j in enumerate(columns):
+            target = result[k, start : start + 32]
+            for i in range(len(strip)):
+                target[i] = strip[i, j]
+    return result
 
 
 @compiled

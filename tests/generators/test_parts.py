@@ -9,7 +9,7 @@ from pyknock.data import read_table
 from pyknock.generators.autoencoder.latents import GaussianLatent, GumbelLatent
 from pyknock.generators.coding import fit_coders
 from pyknock.generators.likelihoods import LIKELIHOODS
-from pyknock.generators.matching import ranking
+from pyknock.generators.matching import ranking, rearranged
 from pyknock.generators.parts import Parts
 
 RNG = np.random.default_rng(0)
@@ -85,3 +85,20 @@ def test_columns_in_batches_are_coded_as_one_by_one(match, clinic):
 def test_ranking_is_argsort():
     keys = (RNG.standard_cauchy((3, 1000)) * [[1e-20], [1], [1e20]]).astype("float32")
     np.testing.assert_array_equal(ranking(keys), np.argsort(keys))
+
+
+@pytest.mark.parametrize("n", [0, 1, 2, 33, 5000, 70_000])
+def test_ranking_is_stable_whatever_the_keys(n):
+    rng = np.random.default_rng(n)
+    x, some = rng.standard_normal(n), rng.uniform(size=n) < 0.2
+    odd = [np.where(some, value, x) for value in (np.nan, np.inf, -np.inf, 1e300, 0.0, -0.0)]
+    plain = [x, x.round(), 1e9 + 1e-6 * x, 1e-320 * x, np.exp(8 * x), np.sign(x) * 1e300, np.ones(n), x * np.nan]
+    keys = np.array([*odd, *plain])
+    np.testing.assert_array_equal(ranking(keys), np.argsort(keys, kind="stable"))
+    np.testing.assert_array_equal(ranking(x), np.argsort(x, kind="stable"))
+
+
+def test_rearranged_values_follow_the_keys_and_leave_gaps():
+    columns = np.array([[30, np.nan, 10, 20], [1, 1, 0, 2]])
+    keys = np.array([[-1, -2, 5, 0.5], [4, 3, 2, 1]])
+    np.testing.assert_array_equal(rearranged(columns, keys), [[10, np.nan, 30, 20], [2, 1, 1, 0]])
