@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,21 +62,26 @@ class AutoencoderKnockoffs(KnockoffGenerator):
             self.history_ = history_frame()
             if groups.max() < 0:
                 return
-            chunks = self._parts.chunks(np.arange(len(table.values)))
-            parts = np.empty((len(table.values), self._parts.count), dtype=np.float32)
-            for rows in chunks:
-                parts[rows] = self._parts.split(table.values[rows])
-            self._network = self._train(parts, device, rng)
+            self._network = self._train(table.values, device, rng)
             if self.repair:
-                self._repair = self._fit_repair(self._network, parts, chunks, rng)
+                self._repair = self._fit_repair(self._network, table.values, rng)
                 self._likeness_bar = self._find_relatives(self._network, self._repair, table.values, rng)
                 if np.isnan(table.values).any():
-                    features = self._network.heads.modelled_features(parts[rng.permutation(len(parts))[:_START_ROWS]])
+                    parts = self._parts.split(table.values[rng.permutation(len(table.values))[:_START_ROWS]])
+                    features = self._network.heads.modelled_features(parts)
                     blocks = [piece.parts for piece in self._repair.pieces if piece.stratum == 0]
                     self._neighbours = gaps.find_neighbours(features, self._parts.owner, groups, blocks, rng)
 
-    def _train(self, parts: np.ndarray, device: torch.device, rng: np.random.Generator) -> Autoencoder:
-        n, order = len(parts), rng.permutation(len(parts))
+    def _in_chunks(self, values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Runs of rows, with their parts."""
+        for rows in self._parts.chunks(np.arange(len(values))):
+            yield rows, self._parts.split(values[rows])
+
+    def _train(self, values: np.ndarray, device: torch.device, rng: np.random.Generator) -> Autoencoder:
+        n, order = len(values), rng.permutation(len(values))
+        parts = np.empty((n, self._parts.count), dtype=np.float32)
+        for rows, chunk in self._in_chunks(values):
+            parts[rows] = chunk
         n_held_out = int(np.clip(round(self.validation_fraction * n), 1, min(n - 5, 2000)))
         heads = Heads(self._parts.blocks)
         eta, slope = heads.initialise(parts)
@@ -106,22 +111,25 @@ class AutoencoderKnockoffs(KnockoffGenerator):
         network.zero_grad()
         return network
 
-    def _fit_repair(
-        self, network: Autoencoder, parts: np.ndarray, chunks: list[np.ndarray], rng: np.random.Generator
-    ) -> Repair:
-        given, low, high = [], np.empty((len(parts), network.heads.width), dtype=np.float32), None
-        for rows in chunks:
-            conditions, residuals = network.condition(parts[rows], rng)
+    def _condition(
+        self, network: Autoencoder, values: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For all rows, what is conditioned on and the bounds of the residuals."""
+        given, low, high = [], np.empty((len(values), network.heads.width), dtype=np.float32), None
+        for rows, parts in self._in_chunks(values):
+            conditions, residuals = network.condition(parts, rng)
             given.append(conditions)
             low[rows] = residuals.low
             if high is None and residuals.high is not residuals.low:
                 high = low.copy()
             if high is not None:
                 high[rows] = residuals.high
+        return np.vstack(given), low, low if high is None else high
+
+    def _fit_repair(self, network: Autoencoder, values: np.ndarray, rng: np.random.Generator) -> Repair:
         weights, width = as_array(network.decoder.linear.weight), network.latent.width
         strength = np.linalg.norm(np.vstack([network.latent.reading().T @ weights[:width], weights[width:]]), axis=1)
-        high = low if high is None else high
-        return fit_repair(np.vstack(given), low, high, self._parts.groups, strength, self.block_size, rng)
+        return fit_repair(*self._condition(network, values, rng), self._parts.groups, strength, self.block_size, rng)
 
     def _find_relatives(
         self, network: Autoencoder, repair: Repair, values: np.ndarray, rng: np.random.Generator

@@ -8,6 +8,8 @@ from pyknock.generators.conditional import knockoff_law
 from pyknock.generators.repair import gibbs, truncated
 from pyknock.generators.repair.covariance import estimate
 from pyknock.generators.repair.graph import correlation_of, find_graph
+from pyknock.generators.repair.model import fit_repair
+from pyknock.generators.repair.strata import assign
 
 
 def chain_covariance(m, r):
@@ -80,6 +82,36 @@ def test_gibbs_given_signs_recovers_the_joint_law(shared):
     np.testing.assert_allclose(draws.mean(axis=0), values.mean(axis=0), atol=0.03)
     np.testing.assert_allclose(np.cov(draws.T), covariance, atol=0.08)  # Four standard errors.
     assert abs(draws.var(axis=0).mean() - values.var(axis=0).mean()) < 0.015
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_chain_keeps_its_state_and_bounds_when_its_mean_moves(overwrite):
+    rng = np.random.default_rng(0)
+    values, design = rng.standard_normal((300, 7)), rng.standard_normal((300, 2), "float32")
+    low, high = sign_bounds(values)
+    chain, state = gibbs.Chain(design, low, high, rng, overwrite), np.zeros((300, 7))
+    for coefficients in rng.standard_normal((50, 2, 7), "float32"):
+        chain.set_mean(coefficients)
+        np.testing.assert_allclose(chain.centred.T + design @ coefficients, state, atol=1e-5)
+        chain.sweep(gibbs.plan_sweep(np.eye(7), np.arange(7)))
+        state = chain.centred.T + design @ coefficients
+        assert (state * np.sign(values) > -1e-5).all()
+    assert np.shares_memory(chain.low, low) == overwrite
+    assert overwrite or np.array_equal((low, high), sign_bounds(values))
+
+
+@pytest.mark.parametrize("signs", [False, True])
+def test_each_stratum_is_fitted_to_its_own_rows(signs):
+    rng = np.random.default_rng(0)
+    side = rng.choice([-1, 1], (4000, 1), p=[0.4, 0.6])
+    values = rng.multivariate_normal(np.zeros(10), chain_covariance(10, 0.6), 4000) * side ** np.arange(10)
+    bounds = sign_bounds(values) if signs else [values.astype("float32")] * 2
+    repair = fit_repair(side.astype("float32"), *bounds, np.arange(10), np.ones(1), 100, rng)
+    assert len(repair.pieces) == 2
+    for stratum, r in zip(assign(np.array([[-1], [1]]), repair.rule), (-0.6, 0.6), strict=True):
+        covariance = np.linalg.inv(repair.pieces[stratum].precision)
+        scale = np.sqrt(np.diag(covariance))
+        np.testing.assert_allclose(covariance / np.outer(scale, scale), chain_covariance(10, r), atol=0.1)
 
 
 def test_a_sweep_by_matrix_products_is_the_sweep_link_by_link():

@@ -106,7 +106,6 @@ class Autoencoder(nn.Module):
             loss = loss - head.log_prob(x[:, span], None if seen is None else seen[:, span], output[:, span], spread)
         return loss
 
-    @torch.no_grad()
     def condition(self, parts: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Residuals]:
         """Draw the latent of each row from the encoder (step 3 of Algorithm 1).
 

@@ -40,31 +40,32 @@ def estimate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return regression coefficients on ``given``, and the covariance of what remains.
 
-    The sample covariance is shrunk toward a sparse graph's.
+    The sample covariance is shrunk toward a sparse graph's. ``low`` and ``high`` may be overwritten.
     """
     expected, observed = expected_residuals(low, high)
     regression = Regression(given)
-    expected = regression.residuals(expected)
+    expected = regression.residuals(expected, overwrite=expected is not low)
     sample = second_moments(expected)
     correlation, skewness = correlation_of(expected, sample)
     graph = find_graph(correlation, skewness, int(regression.dof))
     weight = _shrinkage(graph, correlation, expected, observed, regression.dof)
     del expected
-    if len(open_parts(low, high)):
-        return _stochastic_em(Regression(given, _RIDGE), low, high, graph, weight, rng)
-    return regression.coefficients(low), _shrunk(regression.covariance(sample), graph, weight)
+    if not len(unknown := open_parts(low, high)):
+        return regression.coefficients(low), _shrunk(regression.covariance(sample), graph, weight)
+    regression, blocks = Regression(given, _RIDGE), row_blocks(len(low), 1024, rng)
+    chains = [Chain(regression.design[rows], low[rows], high[rows], own, overwrite=True) for rows, own in blocks]
+    return _stochastic_em(regression, chains, unknown, graph, weight)
 
 
 def _stochastic_em(
-    regression: Regression, low: np.ndarray, high: np.ndarray, graph: Graph, weight: float, rng: np.random.Generator
+    regression: Regression, chains: list[Chain], unknown: np.ndarray, graph: Graph, weight: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Alternate Gibbs sweeps with the estimates that complete residuals would give.
+    """Alternate Gibbs sweeps of the ``unknown`` parts with the estimates that complete residuals would give.
 
     The graph is fitted first, alone. The dense part enters in a few well-averaged steps at the end, because
     Monte Carlo noise would pile up in it and bring the knockoffs closer to X.
     """
-    (n, m), unknown = low.shape, open_parts(low, high)
-    chains = [Chain(regression.design[rows], low[rows], high[rows], own) for rows, own in row_blocks(n, 1024, rng)]
+    n, m = len(regression.design), len(graph.order)
 
     def step(
         coefficients: np.ndarray, panels: list[Panel], sweeps: int, products: Callable[[np.ndarray], np.ndarray]

@@ -74,20 +74,23 @@ def row_blocks(n: int, size: int, rng: np.random.Generator) -> list[tuple[slice,
 class Chain:
     """A chain for rows x parts of residuals, each kept between ``low`` and ``high``.
 
-    Their mean is ``design`` times some coefficients, at first zero. ``centred`` is the state less that mean, as
-    parts x rows.
+    Their mean is ``design`` times some coefficients, at first zero. The state ``centred`` and its bounds are kept
+    less that mean, as parts x rows. With ``overwrite``, the bounds take over the memory of the arguments.
     """
 
-    def __init__(self, design: np.ndarray, low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(
+        self, design: np.ndarray, low: np.ndarray, high: np.ndarray, rng: np.random.Generator, overwrite: bool = False
+    ) -> None:
         self.design, self.rng = design, rng
-        self.low, self.high = transposed(low, np.float32), transposed(high, np.float32)
-        self.mean = np.zeros_like(self.low)
-        self.centred = np.clip(self.mean, self.low, self.high)
+        self.coefficients = np.zeros((design.shape[1], low.shape[1]), np.float32)
+        self.low, self.high = _by_part(low, overwrite), _by_part(high, overwrite)
+        self.centred = np.zeros_like(self.low).clip(self.low, self.high)
 
     def set_mean(self, coefficients: np.ndarray) -> None:
         """Change the mean of the law, and leave the state where it is."""
-        self.centred += self.mean
-        self.centred -= np.matmul(coefficients.T, self.design.T, out=self.mean)
+        shift, self.coefficients = (coefficients - self.coefficients).T @ self.design.T, coefficients
+        for array in (self.centred, self.low, self.high):
+            array -= shift
 
     def sweep(self, panels: list[Panel]) -> None:
         """Redraw each part of the panels once, given the rest."""
@@ -95,13 +98,21 @@ class Chain:
         for parts, sd, links, distant in panels:
             pull = np.zeros((0, n), np.float32) if distant is None else distant @ self.centred
             bits = random_bits((len(parts), n), self.rng)
-            _update(self.centred, self.mean, self.low, self.high, parts, sd, *links, pull, bits)
+            _update(self.centred, self.low, self.high, parts, sd, *links, pull, bits)
+
+
+def _by_part(bounds: np.ndarray, overwrite: bool) -> np.ndarray:
+    turned = transposed(bounds, np.float32)
+    if not overwrite or bounds.dtype != turned.dtype:
+        return turned
+    reused = bounds.reshape(turned.shape)
+    reused[:] = turned
+    return reused
 
 
 @compiled
 def _update(
     centred: np.ndarray,
-    mean: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
     parts: np.ndarray,
@@ -122,10 +133,10 @@ def _update(
                 add(centre, np.float32(1), pull[k, start:end])
             for link in range(starts[k], starts[k + 1]):
                 add(centre, slopes[link], centred[linked[link], start:end])
-            unit, x, offset = sd[k], centred[j, start:end], mean[j, start:end]
+            unit, x = sd[k], centred[j, start:end]
             least, most, root = low[j, start:end], high[j, start:end], np.float32(1) / unit
             for i in range(size):
-                a[i], b[i] = (least[i] - offset[i] - centre[i]) * root, (most[i] - offset[i] - centre[i]) * root
+                a[i], b[i] = (least[i] - centre[i]) * root, (most[i] - centre[i]) * root
             invert(a, b, bits[k, start:end], x)
             for i in range(size):
                 x[i] = centre[i] + unit * x[i]

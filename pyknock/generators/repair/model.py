@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from pyknock._arrays import transposed
-from pyknock._threads import in_threads
+from pyknock._threads import in_threads, spans
 from pyknock.generators.conditional import KnockoffLaw, knockoff_law
 from pyknock.generators.repair.blocks import find_blocks
 from pyknock.generators.repair.covariance import estimate, expected_residuals
@@ -104,21 +105,28 @@ def fit_repair(
     block_size: int,
     rng: np.random.Generator,
 ) -> Repair:
-    """Fit to one draw of the latent. ``strength`` is how much each column of ``given`` moves the parts."""
+    """Fit to one draw of the latent. ``strength`` is how much each column of ``given`` moves the parts.
+
+    ``low`` and ``high`` are overwritten, since on a large table each copy of them counts.
+    """
     m = low.shape[1]
     expected, observed = expected_residuals(low, high)
     rule = find_strata(given, expected, strength, rng)
     if m <= block_size:
         blocks = [np.arange(m)]
     else:
-        blocks = find_blocks(Regression(given).residuals(expected), groups, block_size)
+        blocks = find_blocks(Regression(given).residuals(expected, overwrite=expected is not low), groups, block_size)
     del expected
     width = np.clip(m / len(low) - 0.5, 0, _MAX_WIDE_STRETCH)
     strata, pieces = assign(given, rule), []
-    for stratum in range(rule.shape[1]):
-        rows = np.flatnonzero(strata == stratum)
+    if rule.shape[1] > 1:
+        order = np.argsort(strata, kind="stable")
+        given = given[order]
+        for bounds, columns in product([low] if high is low else [low, high], spans(m, 64)):
+            bounds[:, columns] = bounds[order, columns]
+    for stratum, (start, end) in enumerate(pairwise([0, *np.cumsum(np.bincount(strata))])):
         for parts in blocks:
-            coefficients, covariance = estimate(given[rows], *_cut(low, high, rows, parts), rng)
+            coefficients, covariance = estimate(given[start:end], *_cut(low, high, slice(start, end), parts), rng)
             law = knockoff_law(covariance, "mvr", groups[parts], stretch=np.maximum(1 - observed[parts], width))
             single = KnockoffLaw(*(array.astype(np.float32) for array in (law.keep, law.root, law.s)))
             pieces.append(Piece(stratum, parts, coefficients, inverse(covariance).astype(np.float32), single))
@@ -130,8 +138,13 @@ def _nudged(precision: np.ndarray) -> np.ndarray:
     return precision.astype(float) * (1 + 1e-5 * np.eye(len(precision)))
 
 
-def _cut(low: np.ndarray, high: np.ndarray, rows: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if (len(rows), len(parts)) == low.shape:
-        return low, high
-    part = low[np.ix_(rows, parts)]
-    return part, part if high is low else high[np.ix_(rows, parts)]
+def _cut(
+    low: np.ndarray, high: np.ndarray, rows: np.ndarray | slice, parts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds of these rows and parts: views, for a slice of rows with all parts."""
+
+    def cut(bounds: np.ndarray) -> np.ndarray:
+        return bounds[rows] if len(parts) == bounds.shape[1] else bounds[np.ix_(np.r_[rows], parts)]
+
+    part = cut(low)
+    return part, part if high is low else cut(high)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
+from pyknock._threads import spans
 from pyknock.generators.repair.graph import second_moments
 
 _JITTER = 1e-6
@@ -33,9 +34,11 @@ class Regression:
         moments[np.diag_indices_from(moments)] += _JITTER * (np.diag(moments) + 1e-3)
         return moments
 
-    def residuals(self, x: np.ndarray) -> np.ndarray:
-        fitted = self.design @ self.coefficients(x)
-        return np.subtract(x, fitted, out=fitted)
+    def residuals(self, x: np.ndarray, overwrite: bool = False) -> np.ndarray:
+        coefficients, result = self.coefficients(x), x if overwrite else np.empty_like(x)
+        for rows in spans(len(x), 2048):
+            np.subtract(x[rows], self.design[rows] @ coefficients, out=result[rows])
+        return result
 
 
 def with_intercept(given: np.ndarray) -> np.ndarray:
