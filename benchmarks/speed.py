@@ -1,7 +1,7 @@
 """Time and peak memory of pyknock and its peers, side by side. Run it on an otherwise idle machine.
 
 Each case runs in a process of its own, after a small warm-up that loads and compiles everything. X is AR(0.5)
-with 50 signals, or the same cut at 0.5 for the binary cases.
+with 50 signals, or the same cut at 0.5 for binary columns.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from pyknock.datasets import make_outcome
 from pyknock.statistics import STATISTICS
 
 SIDE_BY_SIDE = [(846, 186), (2000, 500), (5000, 1000)]
-SCALING = [(10_000, 1000), (100_000, 1000), (2000, 20_000)]
+SCALING = [("pyknock", 10_000, 1000), ("pyknock", 100_000, 1000), ("mixed", 100_000, 1000), ("pyknock", 2000, 20_000)]
 _R_FILTER = """function(X, y) {
   set.seed(0)
   generate <- function(X) {
@@ -39,12 +39,14 @@ _R_FILTER = """function(X, y) {
 Timings = dict[str, float]
 
 
-def simulate(n: int, p: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def simulate(n: int, p: int, mixed: bool = False) -> tuple[Any, np.ndarray, np.ndarray]:
+    """X, y and the signals. A ``mixed`` X is a data frame in which every other column is a binary integer."""
     X = np.random.default_rng(0).standard_normal((n, p))
     for rows in np.array_split(X, n // 2000 + 1):
         for j in range(1, p):
             rows[:, j] = 0.5 * rows[:, j - 1] + 0.75**0.5 * rows[:, j]
-    return X, *make_outcome(X, n_signals=min(50, p // 2), random_state=0)
+    table = pd.DataFrame({j: x if j % 2 else (x > 0.5).astype(int) for j, x in enumerate(X.T)}) if mixed else X
+    return table, *make_outcome(table, n_signals=min(50, p // 2), random_state=0)
 
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
@@ -118,6 +120,7 @@ CASES = {
     "R": r_filter,
     "R_statistics": r_statistics,
     "R_blas": r_filter,
+    "mixed": whole,
 }
 
 
@@ -191,19 +194,21 @@ def main() -> None:
     options = parser.parse_args()
     if options.case:
         name, n, p = options.case
-        CASES[name](*simulate(200, 20))
-        found = CASES[name](*simulate(int(n), int(p)))
+        CASES[name](*simulate(200, 20, name == "mixed"))
+        found = CASES[name](*simulate(int(n), int(p), name == "mixed"))
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
         print(json.dumps({**found, "GiB": peak}))
         return
     if options.r_blas and not os.path.exists(os.path.join(options.r_blas, "libblas.so.3")):
         parser.error(f"--r-blas: there is no libblas.so.3 in {options.r_blas}")
-    cases = [case for case in CASES if options.r_blas or case != "R_blas"]
-    tasks = [(case, *size) for size in SIDE_BY_SIDE for case in cases] + [("pyknock", *size) for size in SCALING]
+    cases = [case for case in CASES if case != "mixed" and (options.r_blas or case != "R_blas")]
+    tasks = [(case, *size) for size in SIDE_BY_SIDE for case in cases] + SCALING
     rows = store.run(partial(in_own_process, options.r_blas), tasks, options.runs / "speed", 1)
     store.publish(options.docs, "speed", store.markdown(side_by_side(rows)))
     large = rows.tail(len(SCALING)).assign(times_x=lambda t: t.GiB * 2**30 / (8 * t.n * t.p))
+    large["case"] = large.case.map({"pyknock": "continuous array", "mixed": "data frame, half binary"})
     labels = {
+        "case": "X",
         "n": "n",
         "p": "p",
         "filter": "seconds",
