@@ -38,8 +38,9 @@ def _numeric(draw: Callable[[np.ndarray, int], np.ndarray]) -> Callable[[Design,
 
 
 def _coded(column: pd.Series) -> np.ndarray:
-    if not isinstance(column.dtype, pd.CategoricalDtype):
+    if column.dtype.kind in "biuf":
         return column.to_numpy(float)[:, None]
+    column = column.astype("category")
     if column.cat.ordered:
         return column.cat.codes.to_numpy(float)[:, None]
     return pd.get_dummies(column, drop_first=True).to_numpy(float)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 import json
+import multiprocessing
 import re
 import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,8 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     """The options that all simulations share."""
     result = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     result.add_argument("--hiv", help="folder with the HIV files (default: download them)")
+    real = ROOT.parent / "shared" / "data" / "real"
+    result.add_argument("--real", type=Path, default=real, help="folder with the real tables and their tables.json")
     result.add_argument("--jobs", type=int, default=-1, help="processes (default: all cores)")
     result.add_argument("--seed", type=int, default=2026, help="use another seed for development")
     result.add_argument("--runs", type=Path, default=ROOT / "benchmarks" / "runs", help="folder for finished tasks")
@@ -55,6 +59,12 @@ def run(function: Callable[..., Rows], tasks: Iterable[Sequence[Any]], folder: P
         for _ in tqdm(finished, total=len(waiting), desc=folder.name, mininterval=10):
             pass
     return pd.DataFrame([row for file in files for row in json.loads(file.read_text())])
+
+
+def in_own_process(function: Callable[..., Rows], *arguments: Any) -> Rows:
+    """Run a function in a new process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def score(W: np.ndarray, truth: np.ndarray, fdr: float) -> dict[str, float]:
@@ -98,7 +108,7 @@ def publish(docs: Path, name: str, text: str) -> None:
 
 
 def _label(part: Any) -> str:
-    return "+".join(part) if isinstance(part, tuple) else str(part)
+    return f"{seed_of(*part):08x}" if isinstance(part, tuple) else str(part)
 
 
 def _run_one(function: Callable[..., Rows], task: Sequence[Any], file: Path) -> None:

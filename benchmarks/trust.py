@@ -16,7 +16,7 @@ import pandas as pd
 import pyknock
 from benchmarks import store
 from benchmarks.contenders import CONTENDERS
-from benchmarks.validity import DEFAULT, NOT_RUN
+from benchmarks.validity import GENERATORS, NO_EXACT
 from pyknock.datasets import DESIGNS, load_hiv, make_design, make_outcome
 from pyknock.statistics import STATISTICS
 
@@ -227,7 +227,7 @@ def main() -> None:
         _, draws, tabulate = STUDIES[name]
         cases: list[tuple[str, ...]] = [()]
         if name == "line_up":
-            cases = [(d, g) for d in DESIGNS for g in DEFAULT if d not in NOT_RUN.get(g, ())]
+            cases = [(d, g) for d in DESIGNS for g in GENERATORS if g != "exact" or d not in NO_EXACT]
         tasks = [(name, draw, *case) for draw in range(draws) for case in cases]
         rows = store.run(partial(_task, options), tasks, options.runs / f"trust-{options.seed}", options.jobs)
         store.publish(options.docs, name, store.markdown(tabulate(rows, options)))

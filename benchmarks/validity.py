@@ -1,106 +1,84 @@
-"""FDR and power over design x outcome x statistic x generator.
+"""FDR and power on the simulated designs, over design x outcome x statistic x generator.
 
-Each draw of (X, knockoffs) serves all outcomes and statistics. A cell holds when its FDR is at most the target
-plus two standard errors. Draws are added until the standard error is small enough or the cell has clearly
-failed. A narrow miss is run once more, with four times the draws on new seeds, and that run decides.
+Each draw of (X, knockoffs) serves all outcomes and statistics. `benchmarks.rule` judges every cell.
 """
 
 from __future__ import annotations
 
 import argparse
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import store
+from benchmarks import planted, rule, store
 from benchmarks.contenders import CONTENDERS
-from pyknock.datasets import DESIGNS, OUTCOMES, make_design, make_outcome
+from benchmarks.validity_report import write_report
+from pyknock.data import read_response
+from pyknock.datasets import DESIGNS, make_design, make_outcome
+from pyknock.selection.evidence import Tester
+from pyknock.selection.problem import read_problem
 from pyknock.statistics import STATISTICS
 
 TARGET = {"random": 0.1, "positive": 0.1, "logistic": 0.2, "null": 0.1, "nonlinear": 0.2}
-OURS = ("vae",)
-DEFAULT = ["vae", "second_order", "knockpy", "exact", "shuffled"]
-CELL = ["design", "generator", "outcome", "statistic"]
-_EXTRA = ("blocks", "genotypes", "skewed", "zinb")
-NOT_RUN = {"exact": ("setting1", "hiv"), "second_order": _EXTRA, "shuffled": _EXTRA}
-_RERUN = 100_000  # Draw numbers of a deciding run start here.
+GENERATORS = ["vae", "catvae", "second_order", "knockpy", "exact", "shuffled"]
+NO_EXACT = ("setting1", "hiv")
+_OUTCOMES_PER_DRAW, _FIRST_DRAWS, _SE_LIMIT = 4, 6, 0.025
 
 
-def one_draw(hiv: str | None, seed: int, design: str, generator: str, draw: int, kinds: tuple[str, ...]) -> store.Rows:
+def statistics_for(generator: str, kind: str) -> list[str]:
+    """The name "test" stands for `conditional_test`, which the benchmark runs as a generator of its own."""
+    if generator == "test":
+        return ["test"]
+    return ["random_forest"] if kind == "nonlinear" else ["lasso_coefdiff", "lasso_lambdasmax"]
+
+
+def one_draw(hiv: str | None, seed: int, design: str, generator: str, draw: int, cells: tuple[str, ...]) -> store.Rows:
     """All generators meet the same X and outcomes, so differences in power are paired."""
     data = make_design(design, random_state=store.seed_of(seed, design, draw, "X"), path=hiv)
-    pair = CONTENDERS[generator](data, store.seed_of(seed, design, draw, "knockoffs"))
+    problem, own_seed = read_problem(data.X), store.seed_of(seed, design, draw, "knockoffs")
+    if generator == "test":
+        tester = Tester(problem, problem.fit("vae", own_seed, False), np.arange(len(data.X)), own_seed, progress=False)
+    else:
+        pair = CONTENDERS[generator](data, own_seed)
     rows = []
-    for kind in kinds:
-        # Under the null a run's FDP is 0 or 1, so it takes more runs; they are also the cheapest.
-        for repeat in range({"nonlinear": 2, "null": 8}.get(kind, 4)):
-            outcome_seed = store.seed_of(seed, design, draw, kind, repeat)
-            y, truth = make_outcome(data.X, kind, random_state=outcome_seed)
-            for name in ["random_forest"] if kind == "nonlinear" else ["lasso_coefdiff", "lasso_lambdasmax"]:
-                W = STATISTICS[name](pair.X, pair.Xk, y, random_state=outcome_seed, groups=pair.groups)
-                cell = dict(zip(CELL, (design, generator, kind, name), strict=True))
-                rows.append({**cell, "draw": draw, **store.score(W, truth, TARGET[kind])})
+    for (kind, name), repeat in product((cell.split(":") for cell in cells), range(_OUTCOMES_PER_DRAW)):
+        outcome_seed = store.seed_of(seed, design, draw, kind, repeat)
+        y, truth = make_outcome(problem.table, kind, random_state=outcome_seed)
+        if generator == "test":
+            scores = planted.score_pvalues(tester(read_response(y)).pvalues, truth, TARGET[kind])
+        else:
+            W = STATISTICS[name](pair.X, pair.Xk, y, random_state=outcome_seed, groups=pair.groups)
+            scores = store.score(W, truth, TARGET[kind])
+        cell = {"design": design, "generator": generator, "outcome": kind, "statistic": name}
+        rows.append({**cell, "draw": draw, "target": TARGET[kind], **scores})
     return rows
 
 
-def judge(rows: pd.DataFrame) -> pd.DataFrame:
-    table = store.summarise(rows, CELL).reset_index()
-    table["target"] = table.outcome.map(TARGET)
-    table["se_limit"] = np.where(table.generator.isin(OURS) & (table.outcome != "nonlinear"), 0.015, 0.025)
-    excess = table.fdr - table.target
-    table["verdict"] = np.select(
-        [excess > 4 * table.fdr_se, table.fdr_se > table.se_limit, excess > 2 * table.fdr_se],
-        ["fails", "undecided", "narrow miss"],
-        "holds",
-    )
-    return table
-
-
 def measure(options: argparse.Namespace) -> pd.DataFrame:
-    def run(tasks: list[tuple[str, str, int, tuple[str, ...]]]) -> pd.DataFrame:
+    def run(cells: pd.DataFrame, draws: list[range]) -> pd.DataFrame:
+        tasks = rule.by_task(cells, draws, ["design", "generator"])
         folder = options.runs / f"validity-{options.seed}"
         return store.run(partial(one_draw, options.hiv, options.seed), tasks, folder, options.jobs)
 
-    def more(cells: pd.DataFrame, draws: list[range]) -> pd.DataFrame:
-        kinds: dict[tuple[str, str, int], set[str]] = {}
-        for cell, numbers in zip(cells.itertuples(), draws, strict=True):
-            for draw in numbers:
-                kinds.setdefault((cell.design, cell.generator, draw), set()).add(cell.outcome)
-        return run([(*key, tuple(sorted(outcomes))) for key, outcomes in kinds.items()])
-
-    rows = run(
-        [
-            (design, generator, draw, tuple(options.outcomes))
-            for generator in options.generators
-            for design in options.designs
-            if design not in NOT_RUN.get(generator, ())
-            for draw in range(options.draws or {"vae": 24, "shuffled": 5}.get(generator, 20))
-        ]
-    )
-    table = judge(rows)
-    if options.draws:
-        return table
-    while len(open_cells := table[table.verdict == "undecided"]):
-        rows = pd.concat([rows, more(open_cells, [range(count, count + 5) for count in open_cells.draws])])
-        table = judge(rows)
-    narrow = table[(table.verdict == "narrow miss") & table.generator.isin((*OURS, "exact"))]
-    if len(narrow):
-        second = judge(more(narrow, [range(_RERUN, _RERUN + 4 * count) for count in narrow.draws]))
-        second = second.merge(narrow[[*CELL, "fdr"]].rename(columns={"fdr": "first_run_fdr"}))
-        table = pd.concat([table, second]).drop_duplicates(CELL, keep="last")
-    return table.replace({"verdict": {"narrow miss": "fails"}})
+    cells = [
+        {"design": design, "generator": generator, "outcome": kind, "statistic": name}
+        for generator, design, kind in product(options.generators, options.designs, options.outcomes)
+        if generator != "exact" or design not in NO_EXACT
+        for name in statistics_for(generator, kind)
+    ]
+    first, most = (options.draws,) * 2 if options.draws else (_FIRST_DRAWS, 60)
+    return rule.decide(run, pd.DataFrame(cells), first, most, _SE_LIMIT)[0]
 
 
 def main() -> None:
     parser = store.parser(__doc__)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
-    parser.add_argument("--generators", nargs="+", choices=CONTENDERS, default=DEFAULT)
-    parser.add_argument("--outcomes", nargs="+", choices=OUTCOMES, default=OUTCOMES)
+    parser.add_argument("--generators", nargs="+", choices=[*CONTENDERS, "test"], default=[*GENERATORS, "test"])
+    parser.add_argument("--outcomes", nargs="+", choices=TARGET, default=list(TARGET))
     parser.add_argument("--draws", type=int, help="exactly this many draws per cell, for a quick look")
     options = parser.parse_args()
-    from benchmarks.validity_report import write_report
-
     write_report(measure(options), options.docs)
 
 

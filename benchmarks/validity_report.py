@@ -1,4 +1,4 @@
-"""The tables of docs/validity.md, from the judged cells."""
+"""The tables of the simulated designs, from the judged cells."""
 
 from __future__ import annotations
 
@@ -6,69 +6,60 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import store
-from pyknock.datasets import DESIGNS, OUTCOMES
+from benchmarks import rule, store
 
-_ORDER = ["vae", "catvae", "gaussian", "second_order", "knockpy", "exact", "shuffled"]
-_MARGINS = {"second_order": 0.0, "knockpy": 0.03}
+_CELL = ["design", "outcome", "statistic"]
+_SHORTFALL = 0.05
 
 
 def write_report(cells: pd.DataFrame, docs: Path) -> None:
-    order = {"design": DESIGNS, "generator": _ORDER, "outcome": OUTCOMES}
-    cells = cells.sort_values([*order, "statistic"], key=lambda c: c.map(order[c.name].index) if c.name in order else c)
     docs.mkdir(parents=True, exist_ok=True)
-    cells.drop(columns="se_limit").to_csv(docs / "validity.csv", index=False, float_format="%.4f")
+    cells.to_csv(docs / "validity.csv", index=False, float_format="%.4f")
     store.publish(docs, "validity_summary", store.markdown(_summary(cells)))
-    store.publish(docs, "validity_shortfalls", _shortfalls(cells))
+    store.publish(docs, "validity_shortfalls", store.markdown(_shortfalls(cells)))
     store.publish(docs, "validity_cells", "\n".join(_details(cells)))
 
 
 def _summary(cells: pd.DataFrame) -> pd.DataFrame:
+    """A cell is telling if shuffled columns, which are not knockoffs at all, fail it."""
+    telling = cells[(cells.generator == "shuffled") & (cells.verdict == "fails")][_CELL]
     rows = []
     for generator, own in cells.groupby("generator", sort=False):
         row = {"generator": generator}
-        for label, part in (("lasso", own[own.outcome != "nonlinear"]), ("forest", own[own.outcome == "nonlinear"])):
-            row[f"{label} cells that hold"] = f"{(part.verdict == 'holds').sum()} of {len(part)}"
-        row["worst FDR, target 0.1"] = f"{own[own.target == 0.1].fdr.max():.2f}"
-        row["worst FDR, target 0.2"] = f"{own[own.target == 0.2].fdr.max():.2f}"
-        default = own[(own.statistic == "lasso_coefdiff") & (own.outcome != "null")]
-        row["mean power, default statistic"] = f"{default.power.mean():.2f}"
-        row["mean power, forest"] = f"{own[own.outcome == 'nonlinear'].power.mean():.2f}"
-        rows.append(row)
+        for label, part in (("cells", own), ("telling cells", own.merge(telling))):
+            row[f"{label} that hold"] = f"{(part.verdict == 'holds').sum()} of {len(part)}" if len(part) else ""
+        row["worst FDR / target"] = f"{(own.fdr / own.target).max():.1f}"
+        power = own[own.outcome != "null"].groupby("statistic").power.mean().map("{:.2f}".format)
+        row["power: default"] = power.get("lasso_coefdiff", power.get("test", ""))
+        rows.append({**row, "signed max": power.get("lasso_lambdasmax", ""), "forest": power.get("random_forest", "")})
     return pd.DataFrame(rows)
 
 
-def _shortfalls(cells: pd.DataFrame) -> str:
-    """Our cells that fail, needed a deciding run, or fall short of a peer's power with the default statistic."""
-    ours, lines = cells[cells.generator == "vae"], []
-    for cell in ours.itertuples():
-        first = getattr(cell, "first_run_fdr", None)
-        if cell.verdict != "holds" or pd.notna(first):
-            history = f", after a narrow miss at {first:.3f}" if pd.notna(first) else ""
-            lines.append(
-                f"- `{cell.design}`, {cell.outcome}, `{cell.statistic}`: FDR {cell.fdr:.3f} ({cell.fdr_se:.3f}) at "
-                f"target {cell.target:g} {cell.verdict}{history}."
-            )
-    for peer, margin in _MARGINS.items():
-        both = ours.merge(cells[cells.generator == peer], on=["design", "outcome", "statistic"], suffixes=("", "_peer"))
-        short = both[(both.statistic == "lasso_coefdiff") & (both.power < both.power_peer - margin)]
-        for cell in short[(short.verdict_peer == "holds") | (margin == 0)].itertuples():
-            lines.append(
-                f"- `{cell.design}`, {cell.outcome}: power {cell.power:.3f} ({cell.power_se:.3f}) against "
-                f"{cell.power_peer:.3f} ({cell.power_se_peer:.3f}) for `{peer}`."
-            )
-    return "\n".join(lines or ["None."]) + "\n"
+def _shortfalls(cells: pd.DataFrame) -> pd.DataFrame:
+    """For each statistic and peer, the cells in which the peer holds and has clearly more power than the VAE."""
+    peers = cells[cells.generator.isin(["second_order", "knockpy"]) & (cells.verdict == "holds")]
+    both = peers.merge(cells[cells.generator == "vae"], on=_CELL, suffixes=("", "_ours"))
+    both["gap"] = both.power - both.power_ours
+    rows = []
+    for (statistic, peer), own in both[both.outcome != "null"].groupby(["statistic", "generator"]):
+        worst = own.loc[own.gap.idxmax()]
+        rows.append(
+            {
+                "statistic": f"`{statistic}`",
+                "peer": peer,
+                f"cells where it leads by over {_SHORTFALL}": f"{(own.gap > _SHORTFALL).sum()} of {len(own)}",
+                "largest lead": f"{worst.gap:.2f} on `{worst.design}`, {worst.outcome}",
+            }
+        )
+    return pd.DataFrame(rows)
 
 
 def _details(cells: pd.DataFrame) -> list[str]:
-    text = cells.fdr.map("{:.2f}".format) + cells.fdr_se.map(" ({:.3f})".format)
-    text = text.where(cells.verdict == "holds", "**" + text + "**")
-    cells = cells.assign(text=text.where(cells.outcome == "null", text + cells.power.map(", {:.2f}".format)))
+    cells = cells.assign(text=rule.as_text(cells))
     sections = []
-    for (outcome, statistic), part in cells.groupby(["outcome", "statistic"], sort=False):
-        table = part.pivot(index="design", columns="generator", values="text").fillna("")
-        table = table.loc[part.design.unique(), [name for name in _ORDER if name in table]].reset_index()
-        sections.append(
-            f"## Outcome `{outcome}`, `{statistic}`, target {part.target.iloc[0]:g}\n\n{store.markdown(table)}"
-        )
+    for statistic, part in cells.groupby("statistic", sort=False):
+        index, columns = (["design"], "outcome") if statistic == "test" else (["outcome", "design"], "generator")
+        table = part.pivot_table("text", index, columns, "first", sort=False).fillna("")
+        name = "conditional_test" if statistic == "test" else statistic
+        sections.append(f"### `{name}`\n\n{store.markdown(table.reset_index())}")
     return sections

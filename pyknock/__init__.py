@@ -10,6 +10,8 @@ __version__ = "0.1.0"
 # Names are imported on first use, so that `import pyknock` is instant.
 _HOMES = {
     "CatVAEKnockoffs": "generators.vae",
+    "ConditionalTestResult": "selection.test_result",
+    "ConditionalTestSelector": "selection.selector",
     "DivergenceError": "_checks",
     "FixedXKnockoffs": "generators.fixed",
     "GaussianKnockoffs": "generators.gaussian",
@@ -18,6 +20,7 @@ _HOMES = {
     "SelectionResult": "selection.result",
     "VAEKnockoffs": "generators.vae",
     "calibrate": "diagnostics.calibration",
+    "conditional_test": "selection.testing",
     "diagnose": "diagnostics.diagnosis",
     "find_groups": "selection.clustering",
     "load": "generators.storage",
@@ -40,11 +43,15 @@ if TYPE_CHECKING:
     from pyknock.selection.clustering import find_groups
     from pyknock.selection.pipeline import select
     from pyknock.selection.result import SelectionResult
-    from pyknock.selection.selector import KnockoffSelector
+    from pyknock.selection.selector import ConditionalTestSelector, KnockoffSelector
+    from pyknock.selection.test_result import ConditionalTestResult
+    from pyknock.selection.testing import conditional_test
     from pyknock.selection.threshold import threshold
 
 __all__ = [
     "CatVAEKnockoffs",
+    "ConditionalTestResult",
+    "ConditionalTestSelector",
     "DivergenceError",
     "FixedXKnockoffs",
     "GaussianKnockoffs",
@@ -53,6 +60,7 @@ __all__ = [
     "SelectionResult",
     "VAEKnockoffs",
     "calibrate",
+    "conditional_test",
     "datasets",
     "diagnose",
     "find_groups",

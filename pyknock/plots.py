@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from pyknock.data import Column
 
@@ -53,6 +53,34 @@ def frequencies(share: np.ndarray, selected: np.ndarray, names: Sequence[str], n
     ax.set_yticks(np.linspace(0, 1, 5))
     ax.legend(frameon=False, loc="upper right", ncols=2)
     return ax
+
+
+def forest(rows: pd.DataFrame, ratio: str | None, title: str, ax: Axes | None) -> Axes:
+    """Each ``effect`` with its interval from ``lower`` to ``upper``; as the named ``ratio``, on a log scale."""
+    ax = _tidy(ax or new_figure(forest_size(len(rows)), managed=True).add_subplot())
+    at, chosen = -np.arange(len(rows)), rows.selected.to_numpy(dtype=bool)
+    bounds = rows[["effect", "lower", "upper"]].to_numpy(dtype=float).T
+    effect, lower, upper = np.exp(bounds.clip(-12, 12)) if ratio else bounds
+    for these, colour, label in ((chosen, _BLUE, "selected"), (~chosen, _GREY, "not selected")):
+        if these.any():
+            ax.hlines(at[these], lower[these], upper[these], color=colour)
+            ax.plot(effect[these], at[these], "o", color=colour, label=label)
+    ax.axvline(1 if ratio else 0, color="black", linewidth=0.6)
+    if ratio:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("{x:g}" if upper.max(initial=1) < 10 * lower.min(initial=1) else "")
+        ax.xaxis.set_minor_locator(LogLocator(subs=(1.5, 2, 3, 5, 7)))
+    ax.set_yticks(at, [_text(label, 45) for label in rows.label])
+    ax.set_xlabel(f"{ratio or 'effect'} with 95% interval; per standard deviation of a numeric variable")
+    ax.set_title(title, fontsize=10)
+    if len(rows):
+        ax.legend(frameon=False, loc="best")
+    return ax
+
+
+def forest_size(n_rows: int) -> tuple[float, float]:
+    return 8, 1.4 + 0.24 * max(n_rows, 4)
 
 
 def training(history: pd.DataFrame, ax: Axes | None) -> Axes:

@@ -1,13 +1,14 @@
 import os
 import shutil
 import subprocess
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import tables
 from pyknock.datasets import make_design, make_outcome
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -38,6 +39,15 @@ def hiv_path():
     if not (path / "PI_DATA.txt").exists():
         pytest.skip("the HIV files are absent; set PYKNOCK_HIV to their folder")
     return path
+
+
+@pytest.fixture(scope="session")
+def real_table():
+    """A function from the name of a real table to its candidates and its outcome."""
+    folder = ROOT.parent / "shared" / "data" / "real"
+    if not (folder / "tables.json").exists():
+        pytest.skip("the real tables are absent from ../shared/data/real")
+    return partial(tables.read, folder)
 
 
 @pytest.fixture

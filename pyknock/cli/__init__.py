@@ -3,28 +3,13 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from pyknock.cli.arguments import build_parser
-
-# The library's messages name its arguments; here they are flags.
-_FLAGS = {
-    "`column_types`": "--type",
-    "`groups`": "--groups",
-    "`exclude`": "--exclude",
-    "`covariates`": "--covariates",
-    "`random_state`": "--seed",
-    "`n_draws`": "--draws",
-    "`n_jobs`": "--jobs",
-    "`fdr`": "--fdr",
-    "`VAEKnockoffs`": "--generator vae",
-    "`diagnose`": "`pyknock diagnose`",
-    "`calibrate`": "`pyknock select --calibrate`",
-}
+from pyknock.cli.messages import in_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -51,14 +36,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _in_flags(message: str) -> str:
-    return re.sub("|".join(_FLAGS), lambda match: _FLAGS[match[0]], message)
-
-
 def _show_warning(message: Any, *where: Any, **more: Any) -> None:
-    print(f"pyknock: warning: {_in_flags(str(message))}", file=sys.stderr)
+    print(f"pyknock: warning: {in_flags(str(message))}", file=sys.stderr)
 
 
 def _fail(message: str, code: int) -> int:
-    print(f"pyknock: error: {_in_flags(message)}", file=sys.stderr)
+    print(f"pyknock: error: {in_flags(message)}", file=sys.stderr)
     return code

@@ -7,6 +7,7 @@ import argparse
 import pyknock
 
 _EXIT_CODES = "Exit codes: 0 success, 1 the run failed, 2 a mistake in the arguments or the data."
+_GENERATORS = ["vae", "catvae", "gaussian", "fixed"]
 _FILE = "a CSV, TSV, Excel or Parquet file, with one row per observation; text files may be gzipped"
 
 
@@ -28,9 +29,13 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("demo", "select variables in simulated data whose truth is known")
 
-    select = command("select", "select the columns that a response depends on, and write them as CSV")
-    select.add_argument("--response", required=True, metavar="COLUMN", help="the outcome")
-    select.add_argument("--fdr", type=float, default=0.1, metavar="Q", help="the target FDR (default: 0.1)")
+    test = command("test", "give each column a p-value for its tie to a response, and write them as CSV")
+    _add_analysis(test)
+    _add_generator(test, ["vae", "catvae", "gaussian", "auto"])
+    _add_table(test)
+
+    select = command("select", "select the columns that a response depends on by knockoffs, and write them as CSV")
+    _add_analysis(select)
     select.add_argument(
         "--statistic",
         default="lasso_coefdiff",
@@ -38,25 +43,17 @@ def build_parser() -> argparse.ArgumentParser:
         help="how variables are compared with their knockoffs (default: lasso_coefdiff)",
     )
     select.add_argument(
-        "--family",
-        default="auto",
-        choices=["auto", "gaussian", "binomial", "multinomial"],
-        help="the kind of response (default: tell from its values)",
-    )
-    select.add_argument(
         "--offset", type=int, default=1, choices=[0, 1], help="1 for knockoff+ (default), 0 for knockoff"
     )
     select.add_argument(
         "--draws", type=int, default=1, metavar="N", help="combine N draws, for a more stable selection"
     )
-    select.add_argument("--jobs", type=int, metavar="N", help="processes for the draws; -1 for all cores")
     select.add_argument("--calibrate", action="store_true", help="also measure FDR and power on simulated outcomes")
-    select.add_argument("--report", metavar="HTML", help="write a report with pictures and diagnostics")
-    _add_generator(select, ["auto"])
+    _add_generator(select, [*_GENERATORS, "auto"])
     _add_table(select)
 
     generate = command("generate", "write knockoffs of a table as CSV")
-    _add_generator(generate, [])
+    _add_generator(generate, _GENERATORS)
     _add_table(generate)
 
     diagnose = command("diagnose", "check knockoffs against their table, and write each column's fit as CSV")
@@ -65,8 +62,21 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_generator(parser: argparse.ArgumentParser, more: list[str]) -> None:
-    parser.add_argument("--generator", choices=["vae", "catvae", "gaussian", "fixed", *more], help="default: vae")
+def _add_analysis(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--response", required=True, metavar="COLUMN", help="the outcome")
+    parser.add_argument("--fdr", type=float, default=0.1, metavar="Q", help="the target FDR (default: 0.1)")
+    parser.add_argument(
+        "--family",
+        default="auto",
+        choices=["auto", "gaussian", "binomial", "multinomial"],
+        help="the kind of response (default: tell from its values)",
+    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes for the draws; -1 for all cores")
+    parser.add_argument("--report", metavar="HTML", help="write a report with pictures")
+
+
+def _add_generator(parser: argparse.ArgumentParser, choices: list[str]) -> None:
+    parser.add_argument("--generator", choices=choices, help="default: vae")
     model = parser.add_mutually_exclusive_group()
     model.add_argument("--save", metavar="MODEL", help="save the fitted generator")
     model.add_argument("--model", metavar="MODEL", help="use a saved generator instead of fitting one")

@@ -15,6 +15,7 @@ import pandas as pd
 import pyknock
 from pyknock._checks import closest, listing
 from pyknock._random import as_seed
+from pyknock.cli.messages import in_flags
 from pyknock.cli.output import check_targets, write_csv
 from pyknock.data.columns import resolve_kind
 from pyknock.data.files import ReadOptions, read_file
@@ -37,27 +38,41 @@ def demo(options: Namespace) -> None:
     print(f"False discoveries: {', '.join(X.columns[false]) or 'none'}. The target bounds their share on average.")
 
 
+def test(options: Namespace) -> None:
+    X, y, shared = _analysis(options)
+    result = pyknock.conditional_test(X, y, generator=_generator(options), family=options.family, **shared)
+    _say(in_flags(repr(result)).replace("summary()", "the CSV"), wrap=False)
+    _finish(result, options)
+
+
 def select(options: Namespace) -> None:
+    X, y, shared = _analysis(options)
+    shared.update(statistic=options.statistic, offset=options.offset)
+    result = pyknock.select(X, y, generator=_generator(options), family=options.family, n_draws=options.draws, **shared)
+    _say("\n".join(repr(result).splitlines()[:2]), wrap=False)
+    if result.reason:
+        _say(f"Nothing was selected. {in_flags(result.reason)}")
+    _finish(result, options, shared if options.calibrate else None, X)
+
+
+def _analysis(options: Namespace) -> tuple[pd.DataFrame, pd.Series, dict[str, Any]]:
+    """X, y, and the arguments that an analysis shares with its calibration."""
     check_targets([options.output, options.report, options.save], [options.file, options.model])
     frame = _read(options.file, options)
     response = _find(options.response, frame, "--response")
     X, shared = _prepare(frame, options, [response])
-    generator = _generator(options)
-    seed = as_seed(options.seed)
-    method = {"fdr": options.fdr, "statistic": options.statistic, "offset": options.offset, "n_jobs": options.jobs}
-    result = pyknock.select(
-        X, frame[response], generator=generator, family=options.family, n_draws=options.draws,
-        random_state=seed, **method, **shared,
-    )  # fmt: skip
-    _say("\n".join(repr(result).splitlines()[:2]), wrap=False)
-    if result.reason:
-        _say(f"Nothing was selected. {result.reason}")
+    shared.update(fdr=options.fdr, n_jobs=options.jobs, random_state=as_seed(options.seed))
+    return X, frame[response], shared
+
+
+def _finish(result: Any, options: Namespace, calibrated: dict[str, Any] | None = None, X: Any = None) -> None:
+    """Write the table and whatever else was asked for. ``calibrated`` holds the arguments of a calibration."""
     write_csv(result.to_frame().drop(index=result.problem.unranked), options.output)
     if options.save:
         result.generator.save(options.save)
     calibration = None
-    if options.calibrate:
-        calibration = pyknock.calibrate(X, result.generator, random_state=seed, **method, **shared)
+    if calibrated is not None:
+        calibration = pyknock.calibrate(X, result.generator, **calibrated)
         _say(repr(calibration), wrap=False)
     if options.report:
         pyknock.write_report(result, options.report, calibration=calibration)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -86,3 +86,19 @@ def standardise(features: np.ndarray) -> np.ndarray:
     scale = np.sqrt(np.einsum("ij,ij->i", features, features) / features.shape[1])
     features *= np.divide(1, scale, out=np.zeros_like(scale), where=varying)[:, None]
     return features
+
+
+def rank_knots(distinct: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Up to 65 of the ascending ``distinct`` values, and their mid-ranks on a scale from -1 to 1."""
+    ranks = (2 * counts.cumsum() - counts) / counts.sum() - 1
+    kept = np.unique(np.searchsorted(ranks, np.linspace(-1, 1, 65)).clip(max=len(ranks) - 1))
+    kept = np.arange(len(ranks)) if len(ranks) <= 65 else kept
+    return distinct[kept], ranks[kept]
+
+
+def legendre(u: np.ndarray, degrees: Sequence[int]) -> list[np.ndarray]:
+    """Legendre polynomials of ``u``, by Bonnet's recursion. They are uncorrelated if u is uniform on [-1, 1]."""
+    found = [np.ones_like(u), u]
+    for k in range(1, max(degrees)):
+        found.append(((2 * k + 1) * u * found[k] - k * found[k - 1]) / (k + 1))
+    return [found[degree] for degree in degrees]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyknock._checks import check_choice, listing
+from pyknock._checks import check_choice, listing, warn
 from pyknock.data import series
 from pyknock.data.table import Table
 
@@ -41,6 +41,19 @@ def observed_rows(y: Any, table: Table) -> np.ndarray:
     if (~missing).sum() < MIN_ROWS:
         raise ValueError(f"Too few rows: y is observed in {(~missing).sum()}, and at least {MIN_ROWS} are needed.")
     return np.flatnonzero(~missing)
+
+
+def observed_outcome(y: Any, table: Table) -> tuple[np.ndarray, Any]:
+    """The `observed_rows` and y in them, with a warning if that leaves any out."""
+    rows = observed_rows(y, table)
+    if len(rows) == len(y):
+        return rows, y
+    warn(f"y is missing in {len(y) - len(rows)} rows. They train the generator and are left out of the statistic.")
+    if isinstance(y, pd.Series | pd.DataFrame):
+        return rows, y.iloc[rows]
+    if isinstance(y, np.ndarray | pd.Categorical):
+        return rows, y[rows]
+    return rows, np.array(np.asarray(y, dtype=object)[rows].tolist())
 
 
 def read_response(y: Any, family: str = "auto") -> Response:

@@ -5,21 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from pyknock._checks import check_choice, check_count, check_positive
 from pyknock._random import Seed, stream
 from pyknock.data import read_table
 
-# The default number of true variables, and their size times sqrt(n).
-_DEFAULTS = {
-    "random": (25, 7.0),
-    "positive": (25, 7.0),
-    "logistic": (25, 20.0),
-    "nonlinear": (15, 0.0),
-    "null": (0, 0.0),
-}
-OUTCOMES = tuple(_DEFAULTS)
+OUTCOMES = ("random", "positive", "logistic", "nonlinear", "null", "few", "linear", "bent", "pairs")
+_PRODUCT_SIZE = 4 / 3  # Of a product in "pairs", relative to a single term.
 
 
 def make_outcome(
@@ -28,40 +21,76 @@ def make_outcome(
     """Return ``y`` and the ascending indices of the columns that it depends on.
 
     Each true variable adds one standardised term; an unordered categorical one adds a random effect per level.
+    Signs are random and the noise is N(0, 1), unless the kind says otherwise. Below, k is a third of the columns,
+    kept between 10 and 20.
 
     Args:
         X: The table.
-        kind: ``"random"`` or ``"positive"``: linear with N(0, 1) noise and those signs; 25 terms of size
-            7/sqrt(n). ``"logistic"``: binary; 25 terms of size 20/sqrt(n) with random signs. ``"nonlinear"``:
-            15 terms of size 1 with random signs, in turn tanh(2x) and min(|x|, 2). ``"null"``: noise.
+        kind: ``"random"`` or ``"positive"``: 25 linear terms of size 7/sqrt(n), with those signs. ``"logistic"``:
+            binary, from 25 terms of size 20/sqrt(n). ``"nonlinear"``: 15 terms of size 1, in turn tanh(2x) and
+            min(abs(x), 2). ``"null"``: noise. ``"few"``: 4 linear terms of size 4.5/sqrt(n). ``"linear"``: k terms of
+            size 0.3. ``"bent"``: k terms of size 0.4, in turn tanh(2x), the rank of x and min(abs(x), 2).
+            ``"pairs"``: 10 terms tanh(x) of size 0.3, and the products of five pairs of them, of size 0.4.
         n_signals: Another number of true variables. The default is capped at half of the columns.
         size: Another coefficient for each term.
         random_state: The seed.
     """
-    count, strength = _DEFAULTS[check_choice("kind", kind, OUTCOMES)]
-    table, rng = read_table(X), stream(random_state, "outcome")
+    check_choice("kind", kind, OUTCOMES)
+    table = read_table(X)
+    rng = stream(random_state, "outcome")
     n, p = table.values.shape
+    count, default_size = _defaults(kind, n, p)
     varying = np.flatnonzero(np.fmax.reduce(table.values) > np.fmin.reduce(table.values))
     count = min(count, (len(varying) + 1) // 2) if n_signals is None else check_count("n_signals", n_signals, 0)
     if count > len(varying):
         raise ValueError(f"`n_signals` is {count}, but only {len(varying)} of the {p} columns of X vary.")
-    default_size = 1.0 if kind == "nonlinear" else strength / np.sqrt(n)
     size = default_size if size is None else check_positive("size", size)
     truth = rng.choice(varying, 0 if kind == "null" else count, replace=False)
-    signal = np.zeros(n)
+    signal, terms = np.zeros(n), []
     for rank, j in enumerate(truth):
         x = table.values[:, j]
         if table.columns[j].kind == "categorical":
             levels, codes = np.unique(x, return_inverse=True)
             x = rng.standard_normal(len(levels))[codes]
-        term = _standardised(x)
-        if kind == "nonlinear":
-            bent = np.minimum(np.abs(term), 2) if rank % 2 else np.tanh(2 * term)
-            # |x| is constant for an evenly split binary column, which would then not be a true variable.
-            term = _standardised(bent) if bent.std() > 1e-9 else term
-        signal += size * (1 if kind == "positive" else rng.choice([-1, 1])) * term
+        terms.append(_term(kind, rank, _standardised(x)))
+        signal += size * (1 if kind == "positive" else rng.choice([-1, 1])) * terms[-1]
+    if kind == "pairs":
+        for first, second in zip(terms[::2], terms[1::2], strict=False):
+            if (first * second).std() > 1e-9:
+                signal += _PRODUCT_SIZE * size * rng.choice([-1, 1]) * _standardised(first * second)
     y = (rng.uniform(size=n) < special.expit(signal)) * 1.0 if kind == "logistic" else signal + rng.standard_normal(n)
     return y, np.sort(truth)
+
+
+def _defaults(kind: str, n: int, p: int) -> tuple[int, float]:
+    """The number of true variables, and the size of each one's term."""
+    k = int(np.clip(p // 3, 10, 20))
+    return {
+        "random": (25, 7 / np.sqrt(n)),
+        "positive": (25, 7 / np.sqrt(n)),
+        "logistic": (25, 20 / np.sqrt(n)),
+        "nonlinear": (15, 1.0),
+        "null": (0, 0.0),
+        "few": (4, 4.5 / np.sqrt(n)),
+        "linear": (k, 0.3),
+        "bent": (k, 0.4),
+        "pairs": (10, 0.3),
+    }[kind]
+
+
+def _term(kind: str, rank: int, x: np.ndarray) -> np.ndarray:
+    """The term of the true variable number ``rank``, whose standardised values are ``x``."""
+    step, fold = np.tanh(2 * x), np.minimum(np.abs(x), 2)
+    if kind == "nonlinear":
+        shape = (step, fold)[rank % 2]
+    elif kind == "bent":
+        shape = (step, stats.rankdata(x), fold)[rank % 3]
+    elif kind == "pairs":
+        shape = np.tanh(x)
+    else:
+        return x
+    # |x| is constant for an evenly split binary column, which would then not be a true variable.
+    return _standardised(shape) if shape.std() > 1e-9 else x
 
 
 def _standardised(x: np.ndarray) -> np.ndarray:

@@ -18,7 +18,9 @@ from pyknock import plots
 from pyknock._files import write_atomically
 from pyknock.diagnostics.calibration import Calibration
 from pyknock.diagnostics.diagnosis import MIN_ROWS, Diagnosis, diagnose_tables
+from pyknock.selection import test_summary
 from pyknock.selection.result import SelectionResult
+from pyknock.selection.test_result import ConditionalTestResult
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
@@ -33,23 +35,63 @@ th, td { border: 0; border-bottom: 1px solid #e4e8ec; padding: .15rem .8rem; tex
 
 
 def write_report(
-    result: SelectionResult,
+    result: SelectionResult | ConditionalTestResult,
     path: str | os.PathLike[str],
     *,
     diagnosis: Diagnosis | None = None,
     calibration: Calibration | None = None,
 ) -> None:
-    """Write the selection, its diagnosis, the training curve, any calibration, and the settings to ``path``.
+    """Write one HTML page with the result, its diagnosis, the training curve, any calibration, and the settings.
 
-    Without a ``diagnosis``, the first draw of knockoffs is diagnosed here.
+    Args:
+        result: From `select` or `conditional_test`.
+        path: The file to write.
+        diagnosis: From `diagnose`. Without it, the first draw of knockoffs of `select` is diagnosed here.
+        calibration: From `calibrate`.
     """
+    if isinstance(result, ConditionalTestResult):
+        title, parts = "Conditional test", _test_parts(result) + _diagnosis_parts(diagnosis)
+    elif isinstance(result, SelectionResult):
+        title, parts = "Knockoff selection", _selection_parts(result, diagnosis)
+    else:
+        raise TypeError(f"`result` must come from `select` or `conditional_test`, not be a {type(result).__name__}.")
+    if len(history := getattr(result.generator, "history_", ())):
+        parts += ["<h2>Training</h2>", _image(plots.training(history, plots.new_axes()), "The training curve")]
+    if calibration is not None:
+        picture = calibration.plot(plots.new_axes())
+        parts += ["<h2>Calibration</h2>", _table(calibration.table), _image(picture, "FDR and power")]
+    elif isinstance(result, SelectionResult) and result.calibration is not None:
+        picture = plots.calibration(result.calibration[result.calibration.chosen], result.fdr, plots.new_axes())
+        parts += ["<h2>Calibration</h2>", _table(result.calibration), _image(picture, "FDR and power")]
+    parts += ["<h2>Settings and versions</h2>", _table(_settings(result), scroll=False)]
+    page = (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{_STYLE}</style></head><body>\n<h1>{title}</h1>\n"
+        + "\n".join(parts)
+        + "\n</body></html>\n"
+    )
+    write_atomically(path, page.encode())
+
+
+def _test_parts(result: ConditionalTestResult) -> list[str]:
+    size = plots.forest_size(len(test_summary.forest_rows(result)))
+    return [
+        _paragraph(result.headline + "."),
+        _image(result.plot(plots.new_figure(size).add_subplot()), "Effects with their intervals"),
+        _table(test_summary.reading_table(result)),
+        *map(_paragraph, [*test_summary.remarks(result), test_summary.explanation(result)]),
+    ]
+
+
+def _selection_parts(result: SelectionResult, diagnosis: Diagnosis | None) -> list[str]:
     problem = result.problem
     if diagnosis is None and len(problem.table.values) >= MIN_ROWS:
         diagnosis = diagnose_tables(*problem.pair(result.first_draw), problem.groups, result.seed)
     frame = result.to_frame().sort_values("W", ascending=False, kind="stable")
     frame["direction"] = frame.direction.map({1: "+", -1: "\N{MINUS SIGN}", 0: ""})
 
-    parts = ["<h1>Knockoff selection</h1>", _paragraph(repr(result).splitlines()[0] + ".")]
+    parts = [_paragraph(repr(result).splitlines()[0] + ".")]
     if diagnosis is not None:
         parts.append(_paragraph(f"Diagnosis: {diagnosis.verdict}. {diagnosis.message}", f"verdict {diagnosis.verdict}"))
     parts += ["<h2>Selected variables</h2>", _image(result.plot("W", plots.new_axes()), "The statistic W")]
@@ -57,32 +99,22 @@ def write_report(
     if result.n_draws > 1:
         parts.append(_image(result.plot("frequency", plots.new_axes()), "Selection frequencies"))
     parts.append(f"<details><summary>All {len(frame):,} variables</summary>{_table(frame)}</details>")
-    if diagnosis is not None:
-        parts += ["<h2>Diagnostics</h2>", _table(diagnosis.tests), _image(diagnosis.plot(managed=False), "Diagnostics")]
-        parts += [
-            "<p>The columns that fit worst:</p>",
-            _table(diagnosis.columns.set_index("variable").loc[diagnosis.worst].reset_index()),
-        ]
-    if len(getattr(result.generator, "history_", ())):
-        parts += ["<h2>Training</h2>", _image(result.plot("training", plots.new_axes()), "The training curve")]
-    if calibration is not None:
-        picture = calibration.plot(plots.new_axes())
-        parts += ["<h2>Calibration</h2>", _table(calibration.table), _image(picture, "FDR and power")]
-    elif result.calibration is not None:
-        picture = plots.calibration(result.calibration[result.calibration.chosen], result.fdr, plots.new_axes())
-        parts += ["<h2>Calibration</h2>", _table(result.calibration), _image(picture, "FDR and power")]
-    parts += ["<h2>Settings and versions</h2>", _table(_settings(result), scroll=False)]
-    page = (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>Knockoff selection</title><style>{_STYLE}</style></head><body>\n"
-        + "\n".join(parts)
-        + "\n</body></html>\n"
-    )
-    write_atomically(path, page.encode())
+    return parts + _diagnosis_parts(diagnosis)
 
 
-def _settings(result: SelectionResult) -> pd.DataFrame:
+def _diagnosis_parts(diagnosis: Diagnosis | None) -> list[str]:
+    if diagnosis is None:
+        return []
+    return [
+        "<h2>Diagnostics</h2>",
+        _table(diagnosis.tests),
+        _image(diagnosis.plot(managed=False), "Diagnostics"),
+        "<p>The columns that fit worst:</p>",
+        _table(diagnosis.columns.set_index("variable").loc[diagnosis.worst].reset_index()),
+    ]
+
+
+def _settings(result: SelectionResult | ConditionalTestResult) -> pd.DataFrame:
     problem, settings = result.problem, dict(result.settings)
     if len(problem.covariates):
         settings["covariates"] = ", ".join(problem.table.names[j] for j in problem.covariates)

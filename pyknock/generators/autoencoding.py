@@ -21,6 +21,7 @@ from pyknock.generators.coding import Coder, fit_coders
 from pyknock.generators.components import strong_components
 from pyknock.generators.likelihoods.base import as_array
 from pyknock.generators.parts import Parts
+from pyknock.generators.redraw import stratified_noise
 from pyknock.generators.repair import Repair, fit_repair
 from pyknock.generators.repair.covariance import expected_residuals
 
@@ -177,6 +178,28 @@ class AutoencoderKnockoffs(KnockoffGenerator):
             return self._parts.join(values, drawn, keys, match)
         copied = gaps.beside_gaps(np.isnan(values).T, self._neighbours, self.groups_).T
         return np.where(copied, values, self._parts.join(np.where(copied, np.nan, values), drawn, keys, match))
+
+    def _redraws(
+        self, values: np.ndarray, groups: np.ndarray, count: int, rng: np.random.Generator
+    ) -> Iterator[np.ndarray]:
+        if self._network is None:
+            yield from super()._redraws(values, groups, count, rng)
+            return
+        self._parts.check(values, self.columns_)
+        parts = self._parts.split(values)
+        laws = self._repair.conditional_laws(groups[self._parts.owner]) if self._repair else []
+        match = self.match_marginals and len(values) >= MIN_ROWS
+        latent, latent_noise = self._network.latent, np.empty(0)
+        for k, noise in enumerate(stratified_noise((len(values), self._network.heads.width), count, rng)):
+            # Draws come in opposite pairs, so that their errors cancel in a mean.
+            latent_noise = latent.mirrored(latent_noise) if k % 2 else latent.noise(len(values), rng)
+            with torch_settings():
+                given, residuals = self._network.condition(parts, rng, latent_noise)
+            mean, spread = np.zeros_like(noise), noise
+            if self._repair is not None:
+                mean, spread = self._repair.redraw(laws, given, (residuals.low, residuals.high), noise, rng)
+            for drawn in (mean + spread, mean - spread):
+                yield self._parts.join(values, *residuals.invert(drawn), match)
 
     def _set_parts(self, coders: list[Coder], groups: np.ndarray, names: list[str]) -> None:
         self._parts = Parts(coders, groups)

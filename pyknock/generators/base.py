@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Self
 
@@ -141,6 +142,24 @@ class KnockoffGenerator(BaseEstimator, ABC):
         for rows in chunks:
             out[rows] = fit_dtype(self._draw_checked(values[rows], rng), out.dtype)
         return out
+
+    def redraws(
+        self, values: np.ndarray, groups: np.ndarray, count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield rows and a table for them in which each group of columns is drawn anew, given the other columns.
+
+        Each row is yielded 2 x ``count`` times. Unlike knockoffs, the groups of one table do not belong together.
+        """
+        for rows in self._row_chunks(len(values), rng):
+            for table in self._redraws(np.ascontiguousarray(values[rows], dtype=float), groups, count, rng):
+                yield rows, table
+
+    def _redraws(
+        self, values: np.ndarray, groups: np.ndarray, count: int, rng: np.random.Generator
+    ) -> Iterator[np.ndarray]:
+        """A knockoff has its original's law given the other columns. It also leans to the original, at some power."""
+        for _ in range(2 * count):
+            yield self._draw_checked(values, rng)
 
     def _draw_checked(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         values = np.ascontiguousarray(values, dtype=float)

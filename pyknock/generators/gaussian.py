@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pyknock._random import Seed
 from pyknock.data import ColumnTypes
 from pyknock.generators.conditional import KnockoffLaw, knockoff_law
 from pyknock.generators.numeric import NumericGenerator
+from pyknock.generators.redraw import ConditionalLaw, stratified_noise
 from pyknock.generators.weights import WEIGHTS
 
 
@@ -86,6 +88,21 @@ class GaussianKnockoffs(NumericGenerator):
 
     def _draw_numbers(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self.mean_ + self._law.draw(values - self.mean_, rng.standard_normal(values.shape))
+
+    def _redraws(
+        self, values: np.ndarray, groups: np.ndarray, count: int, rng: np.random.Generator
+    ) -> Iterator[np.ndarray]:
+        self._refuse_gaps(values, [column.name for column in self.columns_])
+        scale = np.sqrt(np.diag(self.covariance_))
+        correlation = self.covariance_ / np.outer(scale, scale) + 1e-6 * np.eye(len(scale))
+        law = ConditionalLaw(linalg.inv(correlation), groups[self.varying_])
+        mean = law.mean((values[:, self.varying_] - self.mean_) / scale)
+        for noise in stratified_noise(mean.shape, count, rng):
+            spread = law.spread(noise)
+            for drawn in (mean + spread, mean - spread):
+                table = values.copy()
+                table[:, self.varying_] = self.mean_ + scale * drawn
+                yield table
 
     def _state(self) -> dict[str, Any]:
         return {"varying": self.varying_, "mean": self.mean_, "covariance": self.covariance_, "law": vars(self._law)}

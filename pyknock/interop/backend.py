@@ -18,10 +18,12 @@ from pyknock._files import write_atomically
 from pyknock.generators import GENERATORS, generator_class, storage
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.interop import wire
+from pyknock.selection import test_summary
 from pyknock.selection.draws import read_knockoffs
 from pyknock.selection.problem import read_problem
 from pyknock.selection.result import SelectionResult
 from pyknock.selection.scoring import make_scorer
+from pyknock.selection.test_result import ConditionalTestResult
 from pyknock.statistics import STATISTICS, from_estimator
 from pyknock.statistics.plugin import MatrixStatistic
 
@@ -105,8 +107,6 @@ def report(
     X: Any, knockoffs: Any, path: str, model: Any, saved: dict[str, Any], calibration: Any, **layout: Any
 ) -> None:
     """Rebuild a result from the plain values that R keeps, and write its report."""
-    from pyknock.diagnostics.calibration import Calibration
-
     problem = read_problem(X, **layout)
     if len(knockoffs) != len(problem.table.values):
         raise ValueError("A report needs knockoffs for the rows of X, which fixed-X knockoffs with added rows are not.")
@@ -118,8 +118,44 @@ def report(
         problem, W, read_knockoffs(own, knockoffs)[0], generator=generator, **saved
     )
     result.direction = direction
-    measured = calibration and Calibration(calibration["table"], calibration["target"], generator, result.statistic)
-    pyknock.write_report(result, path, calibration=measured)
+    pyknock.write_report(result, path, calibration=_calibration(calibration, generator))
+
+
+@_operation
+def test(X: Any, y: Any, generator: dict[str, Any], **options: Any) -> dict[str, Any]:
+    result = pyknock.conditional_test(X, y, generator=_generator(generator), **options)
+    return {
+        "table": result.to_frame(),
+        "fit": _describe(result.generator),
+        "brief": repr(result),
+        "full": result.summary(),
+        "forest": test_summary.forest_rows(result),
+        "ratio": test_summary.RATIOS.get(result.family),
+        **{name: getattr(result, name) for name in ("effects", "settings", "classes", "headline")},
+    }
+
+
+@_operation
+def test_report(
+    X: Any, table: pd.DataFrame, path: str, model: Any, saved: dict[str, Any], calibration: Any, **layout: Any
+) -> None:
+    """Rebuild a test's result from the plain values that R keeps, and write its report."""
+    result = ConditionalTestResult(
+        selected=np.flatnonzero(table.selected),
+        pvalues=table.pvalue.to_numpy(),
+        qvalues=table.qvalue.to_numpy(),
+        notes=table.note.tolist(),
+        generator=storage.from_bytes(bytes(model)),
+        problem=read_problem(X, **layout),
+        **saved,
+    )
+    pyknock.write_report(result, path, calibration=_calibration(calibration, result.generator))
+
+
+def _calibration(saved: dict[str, Any] | None, generator: Any) -> Any:
+    from pyknock.diagnostics.calibration import Calibration
+
+    return saved and Calibration(saved["table"], saved["target"], generator, saved["statistic"])
 
 
 @_operation

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from pyknock._checks import warn
-from pyknock.data import read_pair
+from pyknock.data import Table, read_pair
 from pyknock.data.table import column_names, drop_columns
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.selection.problem import Problem
@@ -19,7 +20,7 @@ def draw_knockoffs(problem: Problem, generator: KnockoffGenerator, rng: np.rando
     knockoffs = generator.draw(table.values, rng)
     if table is problem.table:
         return knockoffs
-    return read_pair(problem.table, table.restore(knockoffs, generator.keeps_support))[1].values
+    return read_pair(problem.table, _restored(table, knockoffs, generator))[1].values
 
 
 def read_knockoffs(problem: Problem, knockoffs: Any) -> list[np.ndarray]:
@@ -39,3 +40,18 @@ def read_knockoffs(problem: Problem, knockoffs: Any) -> list[np.ndarray]:
         values = read_pair(table, Xk)[1].values
         draws.append(values if table is problem.table else np.hstack([values, problem.table.values[:, len(own) :]]))
     return draws
+
+
+def redraw_columns(
+    problem: Problem, generator: KnockoffGenerator, count: int, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The generator's `redraws`, in the column order and level coding of the problem's table."""
+    table, order = problem.arranged_for(generator)
+    for rows, drawn in generator.redraws(table.values, problem.all_groups[order], count, rng):
+        if table is not problem.table:
+            drawn = read_pair(problem.table.take(rows), _restored(table.take(rows), drawn, generator))[1].values
+        yield rows, drawn
+
+
+def _restored(table: Table, drawn: np.ndarray, generator: KnockoffGenerator) -> Any:
+    return table.restore(np.where(np.isnan(table.values), np.nan, drawn), generator.keeps_support)

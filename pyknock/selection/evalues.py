@@ -10,14 +10,11 @@ from pyknock.selection.threshold import threshold
 def knockoff_evalues(W: np.ndarray, level: float, offset: int = 1) -> np.ndarray:
     """e = p 1{W >= T} / (1 + #{W <= -T}), whose sum over the null variables has mean at most p.
 
-    T is the knockoff threshold at ``level``. Where there is none, it is the point at which too few positive W
-    remain to reach the level. That is a stopping time too, and gives some evidence rather than none.
+    T is the knockoff threshold at ``level``, or else the point at which no negative W is left. Whichever comes first
+    is a stopping time, and the second keeps the evidence of a draw with fewer than 1 / level strong variables.
     """
-    cut = threshold(W, level, offset)
-    if np.isinf(cut):
-        sizes = np.unique(np.abs(W[W != 0]))
-        remaining = len(W) - np.searchsorted(np.sort(W), sizes)
-        cut = np.min(sizes[remaining * level < 1], initial=np.inf)
+    clear = np.min(W[W > max(-W.min(initial=0), 0)], initial=np.inf)
+    cut = min(threshold(W, level, offset), clear)
     return len(W) * (cut <= W) / (1 + np.sum(-cut >= W))
 
 

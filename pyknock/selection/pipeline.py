@@ -6,13 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pyknock._checks import check_choice, check_count, warn
 from pyknock._parallel import run_all
 from pyknock._random import Seed, as_seed, small_seed, stream
 from pyknock.data import ColumnTypes, Response, read_response
-from pyknock.data.response import FAMILIES, observed_rows
+from pyknock.data.response import FAMILIES, observed_outcome
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.generators.fixed import FixedXKnockoffs
 from pyknock.selection.direction import directions
@@ -71,10 +70,7 @@ def select(
     check_choice("family", family, ("auto", *FAMILIES))
     scorer, seed = make_scorer(statistic), as_seed(random_state)
     problem = read_problem(X, groups, covariates, declared_types(generator, column_types), exclude)
-    rows = observed_rows(y, problem.table)
-    if len(rows) < len(y):
-        warn(f"y is missing in {len(y) - len(rows)} rows. They train the generator and are left out of the statistic.")
-        y = _take(y, rows)
+    rows, y = observed_outcome(y, problem.table)
     response = _response(y, family, scorer)
 
     name = generator if isinstance(generator, str) else None
@@ -137,14 +133,6 @@ def _one_draw(
     observed = knockoffs if len(rows) == len(knockoffs) else knockoffs[rows]
     W = scorer(problem.with_rows(rows), observed, y, family, small_seed(stream(seed, f"statistic {number}")))
     return W, None if number else knockoffs
-
-
-def _take(y: Any, rows: np.ndarray) -> Any:
-    if isinstance(y, pd.Series | pd.DataFrame):
-        return y.iloc[rows]
-    if isinstance(y, np.ndarray | pd.Categorical):
-        return y[rows]
-    return np.array(np.asarray(y, dtype=object)[rows].tolist())
 
 
 def _response(y: Any, family: str, scorer: Scorer) -> Response | None:

@@ -51,6 +51,12 @@ class Problem:
         """The positions in X of covariates and excluded columns."""
         return np.setdiff1d(np.arange(len(self.names)), self.places)
 
+    def by_column(self, values: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+        """Spread a value for each group, along the last axis, over the columns of the user's X."""
+        spread = np.full((*values.shape[:-1], len(self.names)), otherwise)
+        spread[..., self.places] = values[..., self.groups]
+        return spread
+
     def pair(self, knockoffs: np.ndarray) -> tuple[Table, Table]:
         """The candidates and their knockoffs, from a draw for the whole table."""
         return self.table.subset(self.candidates), replace(self.table, values=knockoffs).subset(self.candidates)
@@ -66,7 +72,7 @@ class Problem:
         table = generator.read(self.table.restore(self.table.values))
         return replace(table, values=table.values.astype(float, copy=False)), np.array(table.order)
 
-    def fit(self, generator: Any, seed: int) -> Any:
+    def fit(self, generator: Any, seed: int, progress: bool | None = None) -> Any:
         """Return a fitted generator for a name or an instance. An unfitted instance is copied first."""
         if isinstance(generator, str):
             generator = generator_class(check_choice("generator", generator, [*GENERATORS, "auto"]))()
@@ -83,6 +89,8 @@ class Problem:
         generator = clone(generator)
         if generator.random_state is None:
             generator.random_state = seed
+        if progress is not None and hasattr(generator, "progress"):
+            generator.progress = progress
         return generator.fit(self.table, groups=self.all_groups, covariates=self.covariates.tolist())
 
     def _check_groups(self, generator: KnockoffGenerator) -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 from pyknock._checks import check_choice
 from pyknock.selection.evalues import ebh_threshold, knockoff_evalues
 from pyknock.selection.problem import Problem
+from pyknock.selection.selected import Selected
 from pyknock.selection.threshold import estimated_fdp, threshold
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ _SHOWN = 30
 
 
 @dataclass(repr=False, eq=False)
-class SelectionResult:
+class SelectionResult(Selected):
     """The selected variables, and the evidence for every variable.
 
     Arrays have one entry per column of X. Columns of a group share its figures, and covariates and excluded
@@ -65,12 +66,7 @@ class SelectionResult:
         cls, problem: Problem, W: np.ndarray, first_draw: np.ndarray, *, fdr: float, offset: int, **rest: Any
     ) -> SelectionResult:
         """Run the filter on draws x groups of statistics."""
-
-        def by_column(values: np.ndarray) -> np.ndarray:
-            spread = np.zeros((*values.shape[:-1], len(problem.names)))
-            spread[..., problem.places] = values[..., problem.groups]
-            return spread
-
+        by_column = problem.by_column
         cuts = np.array([threshold(draw, fdr, offset) for draw in W])
         votes = cuts[:, None] <= W
         chosen, cut, evalues = votes[0], float(cuts[0]), None
@@ -94,27 +90,8 @@ class SelectionResult:
         )
 
     @property
-    def names(self) -> list[str]:
-        """The names of the selected columns."""
-        return [self.problem.names[j] for j in self.selected]
-
-    @property
     def n_draws(self) -> int:
         return len(self.W_draws)
-
-    @property
-    def groups(self) -> list[str | None] | None:
-        """Each column's group, or ``None`` if there are no groups."""
-        if not self.problem.grouped:
-            return None
-        labels = {j: self.problem.labels[g] for j, g in zip(self.problem.places, self.problem.groups, strict=True)}
-        return [labels.get(j) for j in range(len(self.W))]
-
-    @property
-    def selected_groups(self) -> list[str]:
-        """The names of the selected groups; without groups, of the selected columns."""
-        chosen = self.problem.groups[np.isin(self.problem.places, self.selected)]
-        return [self.problem.labels[g] for g in np.unique(chosen)]
 
     @property
     def knockoffs(self) -> Any:
@@ -134,23 +111,29 @@ class SelectionResult:
         """Why nothing was selected, or ``None`` if something was."""
         if len(self.selected):
             return None
+        return f"{self._obstacle()} `conditional_test` has no such minimum, and gives every variable a p-value."
+
+    def _obstacle(self) -> str:
         W = self.W_draws[0, self._leaders]
         needed, unit = math.ceil(1 / self.fdr - 1e-9), self._unit
         rule = f"knockoff+ selects either nothing or at least 1/fdr = {needed} {unit}"
         if not (self.W_draws > 0).any():
-            return f"None of the {unit} did better than its knockoff." + (f" Note that {rule}." if self.offset else "")
+            return f"None of the {unit} did better than its knockoff. Note that {rule}."
         if (self.offset or self.n_draws > 1) and len(W) < needed:
-            return f"{rule}, and there are only {len(W)} to choose from. It takes an fdr of at least {1 / len(W):.2g}."
+            least = _rounded_up(1 / len(W))
+            return f"{rule}, and there are only {len(W)} to choose from. It takes an fdr of at least {least:g}."
         if self.n_draws > 1:
+            steady = np.sum((self.W_draws[:, self._leaders] > 0).all(axis=0))
             return (
-                f"The draws do not agree enough: e-BH selects either nothing or at least 1/fdr = {needed} {unit}, "
-                f"and {np.sum(self.frequency[self._leaders] >= 0.5)} were selected by half of the draws or more."
+                f"e-BH selects either nothing or at least 1/fdr = {needed} {unit}, and that few only if they lead "
+                f"every knockoff in nearly every draw. Here {steady} beat their own knockoff in all draws, and "
+                f"{np.sum(self.frequency[self._leaders] >= 0.5)} were selected by half of the single draws or more."
             )
         lead = int(np.sum(-min(W.min(), 0) < W))
-        least = estimated_fdp(W, self.offset)[1].min()
+        least = _rounded_up(estimated_fdp(W, self.offset)[1].min())
         text = f"{rule}, and only {lead}" if self.offset else f"{lead} {unit}"
         text += " lead every knockoff that beat its original."
-        return text + (f" With these knockoffs, the first selection comes at fdr {least:.2g}." if least < 1 else "")
+        return text + (f" With these knockoffs, the first selection comes at fdr {least:g}." if least < 1 else "")
 
     def to_frame(self) -> pd.DataFrame:
         """One row per column of X, in its order."""
@@ -179,9 +162,7 @@ class SelectionResult:
         rule = f"e-BH over {self.n_draws} draws" if self.n_draws > 1 else "knockoff+" if self.offset else "knockoff"
         method = [self.settings["generator"], self.statistic + (f" ({self.family})" if self.family else "")]
         lines = [
-            f"Selected {len(self.selected_groups)} of {len(self.problem.labels)} {self._unit} "
-            f"at FDR {self.fdr:g} ({rule}"
-            + (f", W >= {self.threshold:.3g})" if math.isfinite(self.threshold) else ")"),
+            f"{self._count} ({rule}" + (f", W >= {self.threshold:.3g})" if math.isfinite(self.threshold) else ")"),
             f"{', '.join(method)}, {self.n_rows} rows, seed {self.seed}",
             "",
         ]
@@ -196,10 +177,12 @@ class SelectionResult:
         return "\n".join(lines)
 
     @property
-    def _unit(self) -> str:
-        return "groups" if self.problem.grouped else "variables"
-
-    @property
     def _leaders(self) -> np.ndarray:
         """The first column of each group."""
         return self.problem.places[np.unique(self.problem.groups, return_index=True)[1]]
+
+
+def _rounded_up(fdr: float) -> float:
+    """To two significant digits, and never below ``fdr``: advice that is rounded down would select nothing."""
+    nearest = float(f"{fdr:.2g}")
+    return nearest if nearest >= fdr else float(f"{nearest + 10 ** (math.floor(math.log10(fdr)) - 1):.2g}")

@@ -1,7 +1,8 @@
-"""`select` as a scikit-learn feature selector."""
+"""`select` and `conditional_test` as scikit-learn feature selectors."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
@@ -14,14 +15,52 @@ from pyknock._random import Seed
 from pyknock.data import ColumnTypes
 from pyknock.data.response import MIN_ROWS
 from pyknock.selection.pipeline import select
+from pyknock.selection.testing import conditional_test
+
+_TABLE = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan", "ensure_min_samples": MIN_ROWS}
+_OUTCOME = {"ensure_2d": False, "dtype": None, "ensure_all_finite": False}
 
 
-class KnockoffSelector(SelectorMixin, BaseEstimator):
+class _Selector(SelectorMixin, BaseEstimator):
+    def fit(self, X: Any, y: Any) -> Self:
+        """Run the analysis on the table ``X`` and the outcome ``y``."""
+        if hasattr(X, "columns"):  # A frame keeps its factors.
+            validate_data(self, X, y, skip_check_array=True)
+        else:
+            X, y = validate_data(self, X, y, validate_separately=(_TABLE, _OUTCOME))
+        self.result_ = self._analyse(X, y, **self.get_params(deep=False))
+        return self
+
+    @staticmethod
+    @abstractmethod
+    def _analyse(*data: Any, **options: Any) -> Any: ...
+
+    def _keep_arguments(self, arguments: dict[str, Any]) -> None:
+        for name in self._get_param_names():
+            setattr(self, name, arguments[name])
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        problem = self.result_.problem
+        mask = np.isin(problem.names, [problem.table.names[j] for j in problem.covariates])
+        mask[self.result_.selected] = True
+        return mask
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class KnockoffSelector(_Selector):
     """Keep the columns that `select` selects; the arguments are its own. Covariates given by column are kept too.
 
     Attributes:
         result_: The `SelectionResult`.
     """
+
+    _analyse = staticmethod(select)
 
     def __init__(
         self,
@@ -39,32 +78,34 @@ class KnockoffSelector(SelectorMixin, BaseEstimator):
         n_jobs: int | None = None,
         random_state: Seed = None,
     ) -> None:
-        self.fdr, self.offset, self.n_draws = fdr, offset, n_draws
-        self.generator, self.statistic, self.family = generator, statistic, family
-        self.groups, self.covariates, self.exclude, self.column_types = groups, covariates, exclude, column_types
-        self.n_jobs, self.random_state = n_jobs, random_state
-
-    def fit(self, X: Any, y: Any) -> Self:
-        if hasattr(X, "columns"):  # A frame keeps its factors.
-            validate_data(self, X, y, skip_check_array=True)
-        else:
-            options = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan", "ensure_min_samples": MIN_ROWS}
-            X, y = validate_data(self, X, y, validate_separately=(options, _OUTCOME))
-        self.result_ = select(X, y, **self.get_params(deep=False))
-        return self
-
-    def _get_support_mask(self) -> np.ndarray:
-        check_is_fitted(self)
-        problem = self.result_.problem
-        mask = np.isin(problem.names, [problem.table.names[j] for j in problem.covariates])
-        mask[self.result_.selected] = True
-        return mask
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.sparse = tags.target_tags.required = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+        self._keep_arguments(locals())
 
 
-_OUTCOME = {"ensure_2d": False, "dtype": None, "ensure_all_finite": False}
+class ConditionalTestSelector(_Selector):
+    """Keep the columns that `conditional_test` selects, and covariates given by column. The arguments are its own.
+
+    Attributes:
+        result_: The `ConditionalTestResult`.
+    """
+
+    _analyse = staticmethod(conditional_test)
+
+    def __init__(
+        self,
+        fdr: float = 0.1,
+        *,
+        generator: Any = "vae",
+        family: str = "auto",
+        groups: Any = None,
+        covariates: Any = None,
+        exclude: Any = None,
+        column_types: ColumnTypes = None,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self._keep_arguments(locals())
+
+    @property
+    def pvalues_(self) -> np.ndarray:
+        """The p-value of each column, as scikit-learn's own univariate selectors have it."""
+        return np.asarray(self.result_.pvalues)

@@ -14,14 +14,17 @@ run <- function(.operation, ..., .more = NULL) {
   }
   if (!is.null(reply$error)) fail(in_r_terms(reply$error, unnamed))
   value <- reply$value
-  if (is.list(value) && is.character(value[["message"]])) value$message <- in_r_terms(value$message, unnamed)
+  for (name in intersect(c("message", "reason"), names(value))) {
+    if (is.character(value[[name]])) value[[name]] <- in_r_terms(value[[name]], unnamed)
+  }
   value
 }
 
 in_r_terms <- function(text, unnamed) {
   terms <- c(
     "`random_state`" = "`seed`", "`VAEKnockoffs`" = "create.vae()", "`diagnose`" = "diagnose_knockoffs()",
-    "`calibrate`" = "calibrate_knockoffs()", "`select`" = "vae_select()", "True or False" = "TRUE or FALSE",
+    "`calibrate`" = "calibrate_knockoffs()", "`select`" = "vae_select()", "`conditional_test`" = "vae_test()",
+    "True or False" = "TRUE or FALSE",
     "not None" = "not NULL", "not True" = "not TRUE", "not False" = "not FALSE", " (counting from 1)" = "",
     "; to do it yourself, call `X, y = FixedXKnockoffs.augment(X, y)` first" = ""
   )

@@ -5,7 +5,7 @@ draw <- function(painter, defaults, ...) {
   do.call(painter, utils::modifyList(defaults, list(...)))
 }
 
-#' Plot a selection, a fit, a diagnosis or a calibration
+#' Plot a selection, a test, a fit, a diagnosis or a calibration
 #'
 #' @param x The object.
 #' @param kind For a selection: `"W"` with the threshold, or the selection `"frequency"` over the draws.
@@ -31,6 +31,29 @@ plot.pyknock_selection <- function(x, kind = c("W", "frequency"), ...) {
   ), ...)
   graphics::abline(h = cut, lty = 2, col = inks[["orange"]])
   graphics::legend("topright", c("selected", "not selected"), fill = inks[c("blue", "grey")], border = NA, bty = "n")
+  invisible(x)
+}
+
+#' @rdname plot.pyknock_selection
+#' @export
+plot.pyknock_test <- function(x, ...) {
+  rows <- x$forest
+  if (!nrow(rows)) fail("No effect was estimated, so there is nothing to plot.")
+  ratio <- !is.null(x$ratio)
+  bounds <- as.matrix(rows[c("effect", "lower", "upper")])
+  if (ratio) bounds <- exp(pmin(pmax(bounds, -12), 12))
+  at <- rev(seq_len(nrow(rows)))
+  labels <- strtrim(rows$label, 40)
+  colours <- inks[ifelse(rows$selected, "blue", "grey")]
+  withr::local_par(mar = c(4.5, 2 + 0.4 * max(nchar(labels, "width")), 3, 1))
+  draw(graphics::plot, list(
+    x = bounds[, 1], y = at, xlim = range(bounds, ratio), log = if (ratio) "x" else "", yaxt = "n", ylab = "",
+    pch = 19, col = colours, bty = "n", main = x$headline, cex.main = 0.8, cex.lab = 0.9,
+    xlab = paste(x$ratio %||% "effect", "with 95% interval; per SD of a numeric variable")
+  ), ...)
+  graphics::segments(bounds[, 2], at, bounds[, 3], at, col = colours)
+  graphics::axis(2, at, labels, las = 1, tick = FALSE, cex.axis = 0.8)
+  graphics::abline(v = as.double(ratio))
   invisible(x)
 }
 

@@ -82,3 +82,25 @@ print.pyknock_calibration <- function(x, ...) {
 as.data.frame.pyknock_calibration <- function(x, ...) {
   x$table
 }
+
+#' @export
+print.pyknock_test <- function(x, ...) {
+  writeLines(x$brief)
+  invisible(x)
+}
+
+#' @export
+summary.pyknock_test <- function(object, ...) {
+  structure(object[c("full", "table", "effects", "settings")], class = "summary.pyknock_test")
+}
+
+#' @export
+print.summary.pyknock_test <- function(x, ...) {
+  writeLines(x$full)
+  invisible(x)
+}
+
+#' @export
+as.data.frame.pyknock_test <- function(x, ...) {
+  x$table
+}

@@ -60,17 +60,8 @@ vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "
 #' @rdname vae_select
 #' @export
 vae_select.formula <- function(formula, data = NULL, ..., covariates = NULL) {
-  if (length(formula) != 3) fail("`formula` needs the outcome on its left, as in `y ~ .`.")
-  terms <- stats::terms(formula, data = data)
-  if (any(attr(terms, "order") > 1) || !is.null(attr(terms, "offset")) || !length(attr(terms, "order"))) {
-    fail("`formula` must list variables only, without interactions or offsets. For interactions, use a forest.")
-  }
-  frame <- stats::model.frame(terms, data, na.action = stats::na.pass)
-  X <- frame[rowSums(attr(terms, "factors")) > 0]
-  if (is.character(covariates)) {
-    for (name in intersect(setdiff(covariates, names(X)), names(data))) X[[name]] <- data[[name]]
-  }
-  vae_select.default(X, frame[[1]], ..., covariates = covariates)
+  parts <- formula_parts(formula, data, covariates)
+  vae_select.default(parts$X, parts$y, ..., covariates = covariates)
 }
 
 new_selection <- function(found, X, layout) {
@@ -91,35 +82,4 @@ new_selection <- function(found, X, layout) {
     ),
     class = "pyknock_selection"
   )
-}
-
-#' Write an HTML report of a selection
-#'
-#' One self-contained page with the selection, a diagnosis of its knockoffs, the training curve, the settings,
-#' the seed and the versions.
-#'
-#' @param result A result of [vae_select()].
-#' @param path The file to write.
-#' @param calibration A result of [calibrate_knockoffs()] to include.
-#' @return `path`, invisibly.
-#' @examplesIf pyknock_available()
-#' \donttest{
-#' X <- make_design("counts", n = 200, p = 20, seed = 1)$X
-#' result <- vae_select(X, make_outcome(X, seed = 1)$y, fdr = 0.2, seed = 1)
-#' write_report(result, tempfile(fileext = ".html"))
-#' }
-#' @export
-write_report <- function(result, path, calibration = NULL) {
-  if (!inherits(result, "pyknock_selection")) fail("`result` must be a result of vae_select().")
-  X <- result$X
-  colnames(X) <- column_names(X)
-  saved <- c(
-    result$settings[c("fdr", "offset", "statistic", "family", "n_rows", "seed")],
-    list(W_draws = result$W_draws, direction = as_vector(result$direction), calibration = result$calibration)
-  )
-  run(
-    "report", X = X, knockoffs = result$knockoffs, path = full_path(path), model = result$fit$model, saved = saved,
-    calibration = calibration[c("table", "target")], .more = result$layout
-  )
-  invisible(path)
 }

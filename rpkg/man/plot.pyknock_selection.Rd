@@ -2,12 +2,15 @@
 % Please edit documentation in R/plot.R
 \name{plot.pyknock_selection}
 \alias{plot.pyknock_selection}
+\alias{plot.pyknock_test}
 \alias{plot.pyknock_fit}
 \alias{plot.pyknock_diagnosis}
 \alias{plot.pyknock_calibration}
-\title{Plot a selection, a fit, a diagnosis or a calibration}
+\title{Plot a selection, a test, a fit, a diagnosis or a calibration}
 \usage{
 \method{plot}{pyknock_selection}(x, kind = c("W", "frequency"), ...)
+
+\method{plot}{pyknock_test}(x, ...)
 
 \method{plot}{pyknock_fit}(x, ...)
 
@@ -26,7 +29,7 @@
 \code{x}, invisibly.
 }
 \description{
-Plot a selection, a fit, a diagnosis or a calibration
+Plot a selection, a test, a fit, a diagnosis or a calibration
 }
 \examples{
 \dontshow{if (pyknock_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -45,6 +45,15 @@ def test_select_matches_python_and_keeps_text_as_text(table, capsys, tmp_path):
     assert "<b>" not in (tmp_path / "r.html").read_text()
 
 
+def test_the_test_matches_python(table, capsys):
+    code, out, err = run(capsys, "test data.csv --response outcome --exclude name --seed 3 --report r.html")
+    expected = pyknock.conditional_test(table.drop(columns="outcome"), table.outcome, random_state=3)
+    found = pd.read_csv(io.StringIO(out))
+    assert (code, found.variable[0]) == (0, "'=1+1")
+    assert found.pvalue.tolist() == pytest.approx(expected.pvalues, rel=1e-12)
+    assert "95% interval" in err
+
+
 def test_generate_save_reuse_and_diagnose(table, capsys, tmp_path):
     generate = "generate data.csv --exclude name outcome --seed 5"
     assert run(capsys, f"{generate} --save model --output xk.csv")[:2] == (0, "")

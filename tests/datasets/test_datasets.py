@@ -70,6 +70,14 @@ def test_setting_1_has_the_correlations_that_the_paper_reports():
     assert correlations.max(axis=1).mean() == pytest.approx(0.6, abs=0.05)
 
 
+@pytest.mark.parametrize(("kind", "count", "variance"), [("few", 4, 0.004), ("linear", 12, 1.08), ("bent", 12, 1.92),
+                                                         ("pairs", 10, 1.7)])  # fmt: skip
+def test_the_protocols_outcomes_have_their_stated_size(kind, count, variance):
+    y, truth = make_outcome(np.random.default_rng(0).standard_normal((20_000, 36)), kind, random_state=0)
+    assert len(truth) == count
+    assert y.var() == pytest.approx(1 + variance, rel=0.05)
+
+
 def test_a_linear_outcome_has_the_stated_coefficients():
     X = make_design("ar1", 20_000, 8, random_state=0).X
     y, truth = make_outcome(X * 5, "positive", n_signals=3, size=0.5, random_state=0)

@@ -38,7 +38,9 @@ def test_an_empty_selection_says_why(linear):
     W = np.r_[9, 8, 7, -6, np.zeros(26)]
     result = select(X, X[:, 0], knockoffs=Xk, statistic=lambda X, Xk, y: W)
     assert "at least 1/fdr = 10 variables, and only 3 lead" in result.reason
-    assert "first selection comes at fdr 0.33" in " ".join(repr(result).split())
+    assert "first selection comes at fdr 0.34" in " ".join(repr(result).split())
+    assert len(select(X, X[:, 0], 0.34, knockoffs=Xk, statistic=lambda X, Xk, y: W).selected) == 3
+    assert "`conditional_test`" in result.reason
     assert "only 5 to choose from" in select(X[:, :5], X[:, 0], knockoffs=Xk[:, :5]).reason
 
 
@@ -134,6 +136,17 @@ def test_many_draws_make_seeds_agree(linear):
     assert many[0].W_draws.shape == (15, 30)
 
 
+@pytest.mark.parametrize("count", [10, 14, 18])
+def test_many_draws_keep_a_few_strong_variables(count):
+    X, rng = make_design("wide", 50, 60, random_state=0).X, np.random.default_rng(0)
+
+    def statistic(X, Xk, y):
+        return np.r_[9 + rng.uniform(size=count), rng.standard_normal(60 - count)]
+
+    result = select(X, X[:, 0], 0.1, "gaussian", statistic, n_draws=20, random_state=0)
+    assert result.selected.tolist() == list(range(count))
+
+
 def test_auto_takes_a_generator_that_holds_without_reading_y(linear):
     X, _, y, _ = linear
     first, second = (select(X[:, :20], outcome, 0.2, "auto", random_state=0) for outcome in (y, y[::-1]))
@@ -151,7 +164,12 @@ def test_the_selector_works_in_a_pipeline(linear):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([KnockoffSelector(generator=VAEKnockoffs(epochs=1), random_state=0)])
+@parametrize_with_checks(
+    [
+        KnockoffSelector(generator=VAEKnockoffs(epochs=1), random_state=0),
+        pyknock.ConditionalTestSelector(generator=VAEKnockoffs(epochs=1), random_state=0),
+    ]
+)
 def test_the_selector_passes_scikit_learns_checks(estimator, check):
     check(estimator)
 

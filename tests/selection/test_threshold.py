@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -43,6 +45,14 @@ def test_e_bh_on_one_draw_is_knockoff_plus(W, fdr):
     W = np.array(W, dtype=float)
     evalues = knockoff_evalues(W, fdr)
     np.testing.assert_array_equal(evalues >= ebh_threshold(evalues, fdr), threshold(W, fdr) <= W)
+
+
+@pytest.mark.parametrize("offset", [0, 1])
+@pytest.mark.parametrize("level", [0.05, 0.3])
+@pytest.mark.parametrize("strong", [0, 4])
+def test_null_evalues_sum_to_at_most_p_over_all_signs(offset, level, strong):
+    draws = [np.r_[np.arange(1.0, 10) * signs, np.full(strong, 20)] for signs in product([-1, 1], repeat=9)]
+    assert 0.4 < np.mean([knockoff_evalues(W, level, offset)[:9].sum() / len(W) for W in draws]) <= 1
 
 
 def test_null_evalues_have_mean_at_most_one():

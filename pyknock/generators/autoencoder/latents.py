@@ -28,6 +28,9 @@ class Latent(Protocol):
     def noise(self, rows: int, rng: np.random.Generator) -> np.ndarray:
         """The randomness of ``rows`` draws."""
 
+    def mirrored(self, noise: np.ndarray) -> np.ndarray:
+        """Noise of the same law, from the opposite quantiles."""
+
     def draw(self, output: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
         """Return a draw, and the KL divergence of its law from the prior."""
 
@@ -54,6 +57,9 @@ class GaussianLatent:
 
     def noise(self, rows: int, rng: np.random.Generator) -> np.ndarray:
         return rng.standard_normal((rows, self.size), dtype=np.float32)
+
+    def mirrored(self, noise: np.ndarray) -> np.ndarray:
+        return -noise
 
     def draw(self, output: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
         mean, log_sd = output.chunk(2, dim=1)
@@ -92,6 +98,9 @@ class GumbelLatent:
 
     def noise(self, rows: int, rng: np.random.Generator) -> np.ndarray:
         return rng.gumbel(size=(rows, self.width)).astype(np.float32)
+
+    def mirrored(self, noise: np.ndarray) -> np.ndarray:
+        return -np.log(-np.log(-np.expm1(-np.exp(-noise.astype(float)))) + 1e-30).astype(np.float32)
 
     def draw(self, output: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
         shape = (len(output), self.size, self.categories)

@@ -106,12 +106,14 @@ class Autoencoder(nn.Module):
             loss = loss - head.log_prob(x[:, span], None if seen is None else seen[:, span], output[:, span], spread)
         return loss
 
-    def condition(self, parts: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Residuals]:
+    def condition(
+        self, parts: np.ndarray, rng: np.random.Generator, noise: np.ndarray | None = None
+    ) -> tuple[np.ndarray, Residuals]:
         """Draw the latent of each row from the encoder (step 3 of Algorithm 1).
 
         Returns what is conditioned on, as one number per latent variable and covariate part, and the residuals.
         """
-        given, output = self._decode(parts, self.latent.noise(len(parts), rng))
+        given, output = self._decode(parts, self.latent.noise(len(parts), rng) if noise is None else noise)
         heads = list(self.heads.spans())
         spread = np.clip(output[:, -1], -6, 6)
         found = [head.residuals(parts[:, span], output[:, span], spread, rng) for head, span in heads]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,13 +11,12 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-from tqdm.auto import tqdm
 
 from pyknock._checks import DivergenceError
+from pyknock._progress import Progress
 from pyknock._torch import Tensor, torch
 from pyknock.generators.autoencoder.latents import Latent
 
-_PROGRESS_DELAY = 5.0  # Seconds of training before the progress bar appears unasked.
 _PATIENCE_STEPS = 60
 _AVERAGING = 0.1
 
@@ -98,7 +96,7 @@ def train(
     if judge:
         with torch.no_grad():
             record(0, -float(_loss(model, data, rows[:2000], rng).mean()))
-    with _ProgressBar(schedule) as bar:
+    with Progress("Training", schedule.epochs, "epoch", schedule.progress) as bar:
         for epoch in range(1, schedule.epochs + 1):
             total = 0.0
             for batch in np.array_split(rng.permutation(rows), steps):
@@ -106,7 +104,7 @@ def train(
                 if judge:
                     judge.follow()
             record(epoch, -total)
-            bar.advance(-total)
+            bar.advance()
             if judge and epoch - judge.last_gain >= max(2, _PATIENCE_STEPS / steps, 0.15 * epoch):
                 break
     if judge:
@@ -192,27 +190,3 @@ class _Judge:
             )
         for live, kept in zip(self.live, self.kept, strict=True):
             live.copy_(kept)
-
-
-class _ProgressBar:
-    """A bar that is not even built for a short fit, as tqdm would start a thread."""
-
-    def __init__(self, schedule: Schedule) -> None:
-        self.epochs, self.done = schedule.epochs, 0
-        self.due = time.monotonic() + {None: _PROGRESS_DELAY, True: 0.0, False: math.inf}[schedule.progress]
-        self.bar: Any = None
-
-    def __enter__(self) -> _ProgressBar:
-        return self
-
-    def advance(self, elbo: float) -> None:
-        if self.bar is None and time.monotonic() >= self.due:
-            self.bar = tqdm(total=self.epochs, initial=self.done, desc="Training", unit="epoch", leave=False)
-        self.done += 1
-        if self.bar is not None:
-            self.bar.set_postfix(ELBO=f"{elbo:.2f}", refresh=False)
-            self.bar.update()
-
-    def __exit__(self, *error: object) -> None:
-        if self.bar is not None:
-            self.bar.close()

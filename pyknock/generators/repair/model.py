@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any
@@ -12,6 +13,7 @@ from scipy import linalg
 from pyknock._arrays import transposed
 from pyknock._threads import in_threads, spans
 from pyknock.generators.conditional import KnockoffLaw, knockoff_law
+from pyknock.generators.redraw import ConditionalLaw
 from pyknock.generators.repair.blocks import find_blocks
 from pyknock.generators.repair.covariance import estimate, expected_residuals
 from pyknock.generators.repair.gibbs import Chain, open_parts, plan_sweep, row_blocks
@@ -21,6 +23,7 @@ from pyknock.generators.repair.truncated import standard_normal
 from pyknock.generators.weights import inverse
 
 _MAX_WIDE_STRETCH = 0.8
+Transform = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -38,14 +41,28 @@ class Piece:
             raise ValueError("The precision does not match the parts.")
 
     def draw(self, given: np.ndarray, low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        design, knockoffs, draw = with_intercept(given), np.empty_like(low), self.law.fastest_draw()
+        draw = self.law.fastest_draw()
+        return self.transform(
+            lambda centred, own: draw(centred, standard_normal(centred.shape, own)), given, low, high, rng
+        )
+
+    def conditional_mean(
+        self, law: ConditionalLaw, given: np.ndarray, low: np.ndarray, high: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        return self.transform(lambda centred, _: law.mean(centred), given, low, high, rng)
+
+    def transform(
+        self, function: Transform, given: np.ndarray, low: np.ndarray, high: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draw the residuals within their bounds, and return their mean plus ``function`` of the rest of them."""
+        design, result = with_intercept(given), np.empty_like(low)
         panels, sweeps = [], 0
         if len(unknown := open_parts(low, high)):
             # The chain forgets its start more slowly where the other parts leave a part less room.
             stiffness = np.quantile(np.diag(self.precision)[unknown], 0.95)
             panels, sweeps = plan_sweep(self.precision, unknown), int(np.clip(4 + 5 * stiffness, 8, 150))
 
-        def draw_block(block: tuple[slice, np.random.Generator]) -> None:
+        def transform_block(block: tuple[slice, np.random.Generator]) -> None:
             rows, own = block
             mean = design[rows] @ self.coefficients
             if sweeps:
@@ -54,10 +71,10 @@ class Piece:
                 for _ in range(sweeps):
                     chain.sweep(panels)
             centred = transposed(chain.centred) if sweeps else low[rows] - mean
-            np.add(mean, draw(centred, standard_normal(mean.shape, own)), out=knockoffs[rows])
+            np.add(mean, function(centred, own), out=result[rows])
 
-        in_threads(draw_block, row_blocks(len(low), 512 if sweeps else 256, rng), low.size)
-        return knockoffs
+        in_threads(transform_block, row_blocks(len(low), 512 if sweeps else 256, rng), low.size)
+        return result
 
 
 @dataclass(frozen=True)
@@ -75,6 +92,27 @@ class Repair:
                 bounds = _cut(low, high, rows, piece.parts)
                 knockoffs[np.ix_(rows, piece.parts)] = piece.draw(given[rows], *bounds, rng)
         return knockoffs
+
+    def conditional_laws(self, groups: np.ndarray) -> list[ConditionalLaw]:
+        return [ConditionalLaw(piece.precision, groups[piece.parts]) for piece in self.pieces]
+
+    def redraw(
+        self,
+        laws: list[ConditionalLaw],
+        given: np.ndarray,
+        bounds: tuple[np.ndarray, np.ndarray],
+        noise: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each residual's mean given the other groups, and ``noise`` scaled to its spread about that mean."""
+        strata, mean, spread = assign(given, self.rule), np.empty_like(noise), np.empty_like(noise)
+        for piece, law in zip(self.pieces, laws, strict=True):
+            if len(rows := np.flatnonzero(strata == piece.stratum)):
+                own = np.ix_(rows, piece.parts) if len(self.pieces) > 1 else ...
+                low, high = _cut(*bounds, rows, piece.parts)
+                mean[own] = piece.conditional_mean(law, given[rows], low, high, rng)
+                spread[own] = law.spread(noise[own])
+        return mean, spread
 
     def simulate(self, given: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Residuals drawn afresh from the model."""

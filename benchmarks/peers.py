@@ -1,0 +1,47 @@
+"""What a user would do in place of our test: each gives a p-value for every column of a complete table."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg, stats
+
+from pyknock.data import Table
+from pyknock.data.features import stack_features, standardise
+
+
+def design_matrix(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Rows x standardised terms, with a factor's first level as its reference, and each term's column."""
+    (features,), column = stack_features(table)
+    reference = (np.bincount(column)[column] > 1) & (np.diff(column, prepend=-1) > 0)
+    return standardise(features[~reference]).T, column[~reference]
+
+
+def wald(slopes: np.ndarray, covariance: np.ndarray, column: np.ndarray, dof: float = 1e9) -> np.ndarray:
+    """An F test of each column's slopes."""
+    pvalues = []
+    for own in column == np.arange(column.max() + 1)[:, None]:
+        statistic = slopes[own] @ linalg.pinvh(covariance[np.ix_(own, own)]) @ slopes[own]
+        pvalues.append(stats.f.sf(statistic / own.sum(), own.sum(), dof))
+    return np.nan_to_num(pvalues, nan=1.0)
+
+
+def regression(table: Table, y: np.ndarray, seed: int) -> np.ndarray:
+    """One linear model, with an F test per variable."""
+    Z, column = design_matrix(table)
+    inverse, dof = linalg.pinvh(Z.T @ Z), len(y) - Z.shape[1] - 1
+    slopes = inverse @ (Z.T @ y)
+    return wald(slopes, inverse * np.sum((y - y.mean() - Z @ slopes) ** 2) / dof, column, dof)
+
+
+def dcrt(table: Table, y: np.ndarray, seed: int) -> np.ndarray:
+    """hidimstat's distilled test with the lasso, unscreened. A factor gets Bonferroni's rule over its levels."""
+    from hidimstat import D0CRT
+    from sklearn.linear_model import LassoCV
+
+    Z, column = design_matrix(table)
+    lasso = LassoCV(alphas=10, cv=3)
+    test = D0CRT(lasso, model_distillation_x=lasso, screening_threshold=None, random_state=seed)
+    test.fit_importance(Z, y)
+    least = np.ones(column.max() + 1)
+    np.minimum.at(least, column, np.nan_to_num(test.pvalues_, nan=1.0))
+    return np.minimum(least * np.bincount(column), 1)

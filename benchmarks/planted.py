@@ -1,0 +1,54 @@
+"""Planted outcomes on a fixed table, and how a method's answer to one is scored."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from benchmarks import store
+from pyknock.data import Table
+from pyknock.data.features import stack_features
+from pyknock.datasets import make_outcome
+from pyknock.filters.bh import bh_qvalues
+
+TARGET = {"few": 0.1, "linear": 0.2, "bent": 0.2, "pairs": 0.2, "rare": 0.1, "unequal": 0.1}
+LEVELS = (0.05, 0.005)
+
+
+def plant(table: Table, kind: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The kinds of `make_outcome`, and two that strain a p-value.
+
+    ``rare`` marks the top 2% of the rows, and at least 15, in an outcome with four linear terms of size 0.5.
+    ``unequal`` is ``few`` plus noise whose log standard deviation follows one of the true variables.
+    """
+    if kind == "rare":
+        y, truth = make_outcome(table, "few", size=0.5, random_state=seed)
+        return 1.0 * (y > np.sort(y)[-max(15, len(y) // 50) - 1]), truth
+    y, truth = make_outcome(table, "few" if kind == "unequal" else kind, random_state=seed)
+    if kind == "unequal":
+        driver = np.clip(stats.zscore(table.values[:, truth[0]]), -2.5, 2.5)
+        y = y + np.exp(0.7 * driver) * np.random.default_rng(seed).standard_normal(len(y))
+    return y, truth
+
+
+def score_pvalues(pvalues: np.ndarray, truth: np.ndarray, fdr: float) -> dict[str, float]:
+    """Benjamini-Hochberg's selection, and the share of null p-values under each level. Untested ones are 1."""
+    null = np.delete(pvalues, truth)
+    shares = {f"under {level}": float(np.mean(null[null < 1] < level)) for level in LEVELS if (null < 1).any()}
+    return {**store.score_selection(np.flatnonzero(bh_qvalues(pvalues) <= fdr), truth), **shares}
+
+
+def coverage(table: Table, kind: str, seed: int, effects: pd.DataFrame) -> dict[str, float]:
+    """How often the intervals of a linear outcome cover the slopes of its numeric columns, true and null."""
+    y, truth = plant(table, kind, seed)
+    signal = make_outcome(table, kind, size=1e9, random_state=seed)[0]
+    (features,), column = stack_features(table.subset(truth))
+    fitted = np.linalg.lstsq(np.c_[features.T, np.ones(len(y))], signal, rcond=None)[0][:-1]
+    size = 4.5 / np.sqrt(len(y)) if kind == "few" else 0.3
+    slopes = np.zeros(len(table.columns))
+    slopes[truth[column]] = fitted * size / 1e9
+    effects = effects[[table.columns[j].kind != "categorical" for j in effects.column]].dropna(subset="effect")
+    covered = (effects.lower <= slopes[effects.column]) & (slopes[effects.column] <= effects.upper)
+    true = effects.column.isin(truth)
+    return {"covers true": float(covered[true].mean()), "covers null": float(covered[~true].mean())}

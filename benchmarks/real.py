@@ -1,0 +1,130 @@
+"""FDR and power on real tables with planted outcomes. docs/validity.md gives the protocol.
+
+A draw takes up to 2,000 complete rows of a table, fits a generator once, and serves several outcomes of each kind.
+"""
+
+from __future__ import annotations
+
+import argparse
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import peers, planted, rule, store, tables
+from benchmarks.contenders import CONTENDERS
+from pyknock.data import read_response
+from pyknock.datasets import Design
+from pyknock.selection.evidence import Tester
+from pyknock.selection.problem import read_problem
+from pyknock.statistics import STATISTICS
+
+MANY = ("linear", "bent", "pairs")
+# Each method's source of knockoffs or p-values, its statistic, and its outcomes.
+METHODS = {
+    "test": ("vae", None, ("few", *MANY, "rare", "unequal")),
+    "regression": ("regression", None, ("few", *MANY)),
+    "dcrt": ("dcrt", None, ("few", *MANY)),
+    "select": ("vae", "lasso_coefdiff", ("few", *MANY)),
+    "forest": ("vae", "random_forest", ("bent",)),
+    "gaussian": ("gaussian", "lasso_coefdiff", MANY),
+}
+_OUTCOMES_PER_DRAW = 6
+_FIRST_DRAWS, _SE_LIMIT = 8, 0.02
+
+
+def one_draw(folder: Path, seed: int, name: str, source: str, draw: int, cells: tuple[str, ...]) -> store.Rows:
+    """All methods meet the same rows and outcomes."""
+    X = tables.complete_rows(folder, name, store.seed_of(seed, name, draw, "X"))
+    problem, own_seed = read_problem(X), store.seed_of(seed, name, draw, "knockoffs")
+    table, methods = problem.table, {cell.split(":")[1] for cell in cells}
+    generator = problem.fit(source, own_seed, progress=False) if source in ("vae", "catvae") else None
+    tester = Tester(problem, generator, np.arange(len(X)), own_seed, progress=False) if "test" in methods else None
+    pair = CONTENDERS[source](Design(X), own_seed) if source in CONTENDERS and generator is None else None
+    rows = []
+    for repeat in range(_OUTCOMES_PER_DRAW):
+        Xk = generator.sample(X, random_state=own_seed + repeat) if generator and methods != {"test"} else None
+        for kind, method in (cell.split(":") for cell in cells):
+            outcome_seed, target = store.seed_of(seed, name, draw, kind, repeat), planted.TARGET[kind]
+            y, truth = planted.plant(table, kind, outcome_seed)
+            if statistic := METHODS[method][1]:
+                sides, groups = ((pair.X, pair.Xk), pair.groups) if pair else ((X, Xk), None)
+                W = STATISTICS[statistic](*sides, y, random_state=outcome_seed, groups=groups)
+                scores = store.score(W, truth, target)
+            elif method == "test":
+                evidence = tester(read_response(y))
+                scores = planted.score_pvalues(evidence.pvalues, truth, target)
+                if kind in ("few", "linear"):
+                    scores.update(planted.coverage(table, kind, outcome_seed, evidence.effects))
+            else:
+                scores = planted.score_pvalues(getattr(peers, method)(table, y, outcome_seed), truth, target)
+            cell = {"table": name, "source": source, "outcome": kind, "method": method}
+            rows.append({**cell, "draw": draw, "target": target, **scores})
+    return rows
+
+
+def measure(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def run(cells: pd.DataFrame, draws: list[range]) -> pd.DataFrame:
+        tasks = rule.by_task(cells, draws, ["table", "source"])
+        folder = options.runs / f"real-{options.seed}"
+        return store.run(partial(one_draw, options.real, options.seed), tasks, folder, options.jobs)
+
+    cells = [
+        {"table": name, "source": METHODS[method][0], "outcome": kind, "method": method}
+        for name, method in product(options.tables, options.methods)
+        for kind in METHODS[method][2]
+        if kind in options.outcomes
+    ]
+    first, most = (options.draws,) * 2 if options.draws else (_FIRST_DRAWS, options.most_draws)
+    return rule.decide(run, pd.DataFrame(cells), first, most, _SE_LIMIT)
+
+
+def calibration(rows: pd.DataFrame) -> pd.DataFrame:
+    """The test's null p-values and intervals, with standard errors across draws."""
+    rows = rows[rows.method == "test"]
+    rows = rows.assign(outcomes=rows.outcome.where(rows.outcome.isin(["rare", "unequal"]), "protocol"))
+    names = [name for name in rows if name.startswith(("under", "covers"))]
+    draws = rows.groupby(["table", "outcomes", "draw"], sort=False)[names].mean().groupby(level=[0, 1], sort=False)
+    mean, error = draws.mean(), draws.sem()
+    text = mean.map("{:.3f}".format).replace("nan", "")
+    for level in planted.LEVELS:
+        name = f"under {level}"
+        shown = mean[name].map("{:.4f}".format) + error[name].map(" ({:.4f})".format)
+        text[name] = shown.where(mean[name] <= level + 2 * error[name], "**" + shown + "**")
+    return text.reset_index()
+
+
+def summary(cells: pd.DataFrame) -> pd.DataFrame:
+    lines = []
+    for method, own in cells[~cells.outcome.isin(["rare", "unequal"])].groupby("method", sort=False):
+        counts = {name: int((own.verdict == name).sum()) for name in ("holds", "fails", "undecided")}
+        power = own.groupby("outcome").power.mean().map("{:.2f}".format)
+        powers = {f"power: {kind}": power.get(kind, "") for kind in ("few", *MANY)}
+        worst = f"{(own.fdr / own.target).max():.1f}"
+        lines.append({"method": method, **counts, "worst FDR / target": worst, **powers})
+    return pd.DataFrame(lines)
+
+
+def main() -> None:
+    parser = store.parser(__doc__)
+    parser.add_argument("--tables", nargs="+", default=tables.PROTOCOL)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--outcomes", nargs="+", choices=planted.TARGET, default=list(planted.TARGET))
+    parser.add_argument("--draws", type=int, help="exactly this many draws per cell, for a quick look")
+    parser.add_argument("--most-draws", type=int, default=40, help="leave a cell undecided after this many")
+    options = parser.parse_args()
+    cells, rows = measure(options)
+    options.docs.mkdir(parents=True, exist_ok=True)
+    cells.drop(columns="source").to_csv(options.docs / "real.csv", index=False, float_format="%.4f")
+    store.publish(options.docs, "real_summary", store.markdown(summary(cells)))
+    wide = cells.assign(text=rule.as_text(cells)).pivot(index=["outcome", "table"], columns="method", values="text")
+    wide = wide.reindex(index=list(planted.TARGET), level=0)[list(cells.method.unique())].fillna("")
+    store.publish(options.docs, "real_cells", store.markdown(wide.reset_index()))
+    if "test" in options.methods:
+        store.publish(options.docs, "real_calibration", store.markdown(calibration(rows)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,29 @@
+"""The real tables: a folder of CSV files, with a ``tables.json`` that names each one's outcome."""
+
+from __future__ import annotations
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+PROTOCOL = ("support", "nhanes", "bfi", "alzheimer", "cells", "amgut", "mice")
+_MOST_ROWS = 2000
+
+
+@cache
+def read(folder: Path, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The candidate variables, and the other columns: the outcome and any identifier."""
+    roles = json.loads((folder / "tables.json").read_text())[name]
+    table = pd.read_csv(folder / f"{name}.csv", keep_default_na=False, na_values=["NA"])
+    others = roles["outcome"] + roles["not_candidates"]
+    return table.drop(columns=others), table[others]
+
+
+def complete_rows(folder: Path, name: str, seed: int) -> pd.DataFrame:
+    """Up to 2,000 complete rows of the candidates, without the columns that are constant in them."""
+    X = read(folder, name)[0].dropna()
+    X = X.iloc[np.sort(np.random.default_rng(seed).permutation(len(X))[:_MOST_ROWS])]
+    return X.loc[:, X.nunique() > 1].reset_index(drop=True)

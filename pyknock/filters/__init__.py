@@ -1,0 +1,1 @@
+"""W or p-values -> a selection. Arrays only."""

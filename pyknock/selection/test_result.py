@@ -1,0 +1,104 @@
+"""What `conditional_test` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyknock.filters.bh import bh_qvalues
+from pyknock.selection import test_summary
+from pyknock.selection.evidence import Evidence
+from pyknock.selection.problem import Problem
+from pyknock.selection.selected import Selected
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(repr=False, eq=False)
+class ConditionalTestResult(Selected):
+    """A p-value and an effect for every variable, and those that Benjamini-Hochberg selects.
+
+    Arrays have one entry per column of X. Columns of a group share its p-value, and covariates and excluded
+    columns have NaN. A variable that cannot be tested has the p-value 1 and a note.
+
+    Attributes:
+        selected: The 0-based indices of the selected columns, ascending.
+        pvalues: For the hypothesis that y does not depend on the variable, given all the others.
+        qvalues: The least ``fdr`` at which each variable is selected.
+        notes: Why a variable was not tested, or only in part; otherwise empty text.
+        effects: One row per slope, so several for a factor: its ``variable``, the ``term`` that says what is
+            compared, the ``effect``, the ``lower`` and ``upper`` ends of its 95% interval, and the ``sd`` of a
+            numeric variable. Effects are on the scale of the linear predictor, as in ``glm``.
+        generator: The fitted generator.
+        seed: Pass it as ``random_state`` to repeat the analysis.
+    """
+
+    selected: np.ndarray
+    pvalues: np.ndarray
+    qvalues: np.ndarray
+    notes: list[str]
+    effects: pd.DataFrame
+    fdr: float
+    generator: Any
+    family: str
+    classes: tuple[Any, ...]
+    n_rows: int
+    seed: int
+    problem: Problem
+
+    @classmethod
+    def from_evidence(cls, problem: Problem, evidence: Evidence, *, fdr: float, **rest: Any) -> ConditionalTestResult:
+        qvalues = problem.by_column(bh_qvalues(evidence.pvalues), np.nan)
+        notes = [""] * len(problem.names)
+        for j, place in zip(problem.candidates, problem.places, strict=True):
+            notes[place] = evidence.notes.get(j, "")
+        effects = evidence.effects.drop(columns="column")
+        effects.insert(0, "variable", [problem.table.names[j] for j in evidence.effects.column])
+        pvalues = problem.by_column(evidence.pvalues, np.nan)
+        return cls(np.flatnonzero(qvalues <= fdr), pvalues, qvalues, notes, effects, fdr, problem=problem, **rest)
+
+    @property
+    def direction(self) -> np.ndarray:
+        """The sign of each column's effect, or 0 if it has none or several."""
+        return np.sign(self.to_frame().effect.fillna(0)).to_numpy(dtype=int)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """How the analysis was run."""
+        own = {name: getattr(self, name) for name in ("fdr", "family", "n_rows", "seed")}
+        return {"generator": type(self.generator).__name__, **own}
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per column of X, in its order. A variable with several slopes has them in ``effects`` alone.
+
+        Where the exponential of an effect is a ratio, that follows with its interval.
+        """
+        single = self.effects.drop_duplicates("variable", keep=False).set_index("variable")
+        bounds = single[["effect", "lower", "upper"]].astype(float).reindex(self.problem.names)
+        frame = bounds.reset_index(names="variable")
+        if ratio := test_summary.RATIOS.get(self.family):
+            frame[[ratio.replace(" ", "_"), "ratio_lower", "ratio_upper"]] = test_summary.as_ratios(bounds).to_numpy()
+        chosen = np.isin(np.arange(len(frame)), self.selected)
+        frame = frame.assign(pvalue=self.pvalues, qvalue=self.qvalues, selected=chosen, note=self.notes)
+        return frame.assign(group=self.groups) if self.problem.grouped else frame
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """A forest plot of the leading effects and their intervals, per standard deviation for numeric variables."""
+        from pyknock import plots
+
+        return plots.forest(test_summary.forest_rows(self), test_summary.RATIOS.get(self.family), self.headline, ax)
+
+    @property
+    def headline(self) -> str:
+        return f"{self._count} (conditional test, Benjamini-Hochberg)"
+
+    def summary(self, most: int | None = None) -> str:
+        """The printed table, for the ``most`` variables with the least p-values or else for all."""
+        return test_summary.as_text(self, most)
+
+    def __repr__(self) -> str:
+        return self.summary(max(20, min(len(self.selected) + 5, 60)))

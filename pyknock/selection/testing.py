@@ -1,0 +1,77 @@
+"""`conditional_test`: from a table and an outcome to a p-value for every variable."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyknock._checks import check_flag, check_fraction
+from pyknock._random import Seed, as_seed
+from pyknock.data import ColumnTypes, read_response
+from pyknock.data.response import observed_outcome
+from pyknock.selection.evidence import Tester, check_generator
+from pyknock.selection.problem import declared_types, read_problem
+from pyknock.selection.scoring import make_scorer
+from pyknock.selection.simulation import choose_generator
+from pyknock.selection.test_result import ConditionalTestResult
+
+
+def conditional_test(
+    X: Any,
+    y: Any,
+    fdr: float = 0.1,
+    generator: Any = "vae",
+    family: str = "auto",
+    groups: Any = None,
+    covariates: Any = None,
+    exclude: Any = None,
+    column_types: ColumnTypes = None,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    *,
+    progress: bool | None = None,
+) -> ConditionalTestResult:
+    """Test whether ``y`` depends on each column of ``X`` given the others, and select by Benjamini-Hochberg.
+
+    Unlike `select`, it can select a single variable, and gives each one a p-value and an effect.
+
+    Args:
+        X: An array, sparse matrix, or pandas or polars data frame. It may have gaps.
+        y: The outcome. Rows without one train the generator and are left out of the tests.
+        fdr: The target false discovery rate.
+        generator: ``"vae"``, ``"catvae"``, ``"gaussian"``, ``"auto"`` or an instance, fitted or not. It gives the
+            law of each column given the others.
+        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, or ``"auto"`` to tell from y.
+        groups: One label per column, a mapping from names to columns, or ``"auto"`` to cluster X. A group gets
+            one p-value.
+        covariates: What to adjust for and never test: columns of X by name or index, or a separate table.
+        exclude: Columns of X to ignore, such as identifiers.
+        column_types: Overrides of the inferred column types; see `VAEKnockoffs`.
+        n_jobs: Processes for the generator's draws, as in joblib. The result does not depend on it.
+        random_state: The seed. Without one, a seed is drawn and kept in the result.
+        progress: Whether to show progress; by default only for a step that takes over five seconds.
+    """
+    fdr = check_fraction("fdr", fdr)
+    check_flag("progress", progress is not None and progress)
+    check_generator(generator)
+    seed = as_seed(random_state)
+    problem = read_problem(X, groups, covariates, declared_types(generator, column_types), exclude)
+    rows, y = observed_outcome(y, problem.table)
+    response = read_response(y, family)
+
+    if isinstance(generator, str) and generator == "auto":
+        fitted = choose_generator(problem, make_scorer("lasso_coefdiff"), fdr, seed, n_jobs)[0]
+    else:
+        fitted = problem.fit(generator, seed, progress)
+    if random_state is None and fitted is not generator:
+        seed = fitted.seed_
+    evidence = Tester(problem, fitted, rows, seed, n_jobs, progress)(response)
+    return ConditionalTestResult.from_evidence(
+        problem,
+        evidence,
+        fdr=fdr,
+        generator=fitted,
+        family=response.family,
+        classes=response.classes,
+        n_rows=len(rows),
+        seed=seed,
+    )

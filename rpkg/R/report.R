@@ -1,0 +1,38 @@
+#' Write an HTML report of a selection or a test
+#'
+#' One self-contained page with the result and its picture, the training curve, the settings, the seed and the
+#' versions. That of a selection also has a diagnosis of its knockoffs.
+#'
+#' @param result A result of [vae_select()] or [vae_test()].
+#' @param path The file to write.
+#' @param calibration A result of [calibrate_knockoffs()] to include.
+#' @return `path`, invisibly.
+#' @examplesIf pyknock_available()
+#' \donttest{
+#' X <- make_design("counts", n = 200, p = 20, seed = 1)$X
+#' result <- vae_select(X, make_outcome(X, seed = 1)$y, fdr = 0.2, seed = 1)
+#' write_report(result, tempfile(fileext = ".html"))
+#' }
+#' @export
+write_report <- function(result, path, calibration = NULL) {
+  if (!inherits(result, c("pyknock_selection", "pyknock_test"))) {
+    fail("`result` must be a result of vae_select() or vae_test().")
+  }
+  X <- result$X
+  colnames(X) <- column_names(X)
+  shared <- c(result$layout, list(
+    X = X, path = full_path(path), model = result$fit$model,
+    calibration = calibration[c("table", "target", "statistic")]
+  ))
+  if (inherits(result, "pyknock_test")) {
+    saved <- c(result$settings[c("fdr", "family", "n_rows", "seed")], result[c("effects", "classes")])
+    run("test_report", table = result$table, saved = saved, .more = shared)
+  } else {
+    saved <- c(
+      result$settings[c("fdr", "offset", "statistic", "family", "n_rows", "seed")],
+      list(W_draws = result$W_draws, direction = as_vector(result$direction), calibration = result$calibration)
+    )
+    run("report", knockoffs = result$knockoffs, saved = saved, .more = shared)
+  }
+  invisible(path)
+}

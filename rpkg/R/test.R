@@ -1,0 +1,53 @@
+#' Give every variable a p-value, with the false discovery rate controlled
+#'
+#' Tests whether `y` depends on each variable given all the others, by a conditional randomisation test, and
+#' selects by the Benjamini-Hochberg procedure. Unlike [vae_select()], it can select a single variable.
+#'
+#' An effect is the slope of the linear predictor with the other variables held fixed, as in [glm()]. For a curved
+#' relation it is an average slope, and can be near zero while the p-value is small. Intervals are not adjusted
+#' for selection. Benjamini-Hochberg assumes that the tests are independent or positively dependent.
+#'
+#' @inheritParams vae_select
+#' @param y The outcome: numbers, a factor, text or logicals. Rows where it is missing train the generator and
+#'   are left out of the tests.
+#' @param generator `"vae"`, `"catvae"`, `"gaussian"`, `"auto"`, or a result of [vae_fit()].
+#' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, or `"auto"` to tell from `y`.
+#' @param progress Whether to show progress; by default only for a step that takes over five seconds.
+#' @return A `pyknock_test` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
+#'   `selected` (1-based column numbers of `X`, with names), `pvalues`, `qvalues`, the `effects` with a row for
+#'   each slope, the `fit` and the `settings`. A variable that cannot be tested has the p-value 1 and a note.
+#' @examplesIf pyknock_available()
+#' result <- vae_test(Sepal.Length ~ ., iris, seed = 1)
+#' result
+#' plot(result)
+#' @export
+vae_test <- function(X, ...) {
+  UseMethod("vae_test")
+}
+
+#' @rdname vae_test
+#' @export
+vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto", ..., groups = NULL,
+                             covariates = NULL, exclude = NULL, column_types = NULL, n_jobs = NULL, progress = NULL,
+                             seed = NULL) {
+  layout <- column_layout(X, groups, covariates, column_types, exclude)
+  colnames(X) <- column_names(X)
+  found <- run(
+    "test", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...), family = family,
+    n_jobs = n_jobs, progress = progress, random_state = draw_seed(seed), .more = layout
+  )
+  named <- function(values) stats::setNames(values, found$table$variable)
+  found$fit <- new_fit(found$fit)
+  leading <- list(
+    selected = which(named(found$table$selected)), pvalues = named(found$table$pvalue),
+    qvalues = named(found$table$qvalue)
+  )
+  structure(c(leading, found, list(X = X, layout = layout)), class = "pyknock_test")
+}
+
+#' @rdname vae_test
+#' @export
+vae_test.formula <- function(formula, data = NULL, ..., covariates = NULL) {
+  parts <- formula_parts(formula, data, covariates)
+  vae_test.default(parts$X, parts$y, ..., covariates = covariates)
+}

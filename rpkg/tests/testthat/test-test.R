@@ -1,0 +1,26 @@
+test_that("the test gives lm's effects, from a matrix or a formula", {
+  needs_backend()
+  data <- simulate(1000)
+  frame <- data.frame(y = data$y, data$X)
+  result <- vae_test(y ~ ., frame, fdr = 0.001, seed = 1)
+  expect_equal(unname(result$selected), data$truth)
+  expect_identical(vae_test(data$X, data$y, 0.001, seed = 1)$pvalues, result$pvalues)
+  expect_equal(result$qvalues, p.adjust(result$pvalues, "BH"))
+  expect_lt(max(abs(as.data.frame(result)$effect - coef(lm(y ~ ., frame))[-1])), 0.04)
+})
+
+test_that("a test prints, plots and reports, also after saveRDS", {
+  needs_backend()
+  withr::local_pdf(withr::local_tempfile())
+  data <- clinic(300)[-4]
+  y <- factor(ifelse(2 * data[[1]] + withr::with_seed(1, rlogis(300)) > 0, "ill", "well"), c("well", "ill"))
+  expect_warning(result <- vae_test(data, y, fdr = 0.001, seed = 1), "y is missing in 1 rows")
+  path <- withr::local_tempfile()
+  saveRDS(result, path)
+  result <- readRDS(path)
+  expect_identical(unname(result$selected), 1L)
+  expect_output(print(result), "odds ratio.*95% interval")
+  expect_output(print(summary(result)), "'ill' against\\s+'well'")
+  expect_silent(plot(result))
+  expect_true(any(grepl("Selected 1 of 5", readLines(write_report(result, path)))))
+})
