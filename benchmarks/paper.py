@@ -18,7 +18,7 @@ from scipy import special
 import pyknock
 from benchmarks import store
 from benchmarks.contenders import CONTENDERS
-from pyknock import plots
+from pyknock._plotting import new_figure
 from pyknock.datasets import Design, load_hiv, make_design
 from pyknock.datasets.hiv import DRUGS
 from pyknock.statistics import STATISTICS
@@ -105,7 +105,7 @@ def replicate(path: str | None, seed: int, setting: str, generator: str, draw: i
 
 def plot_curves(cells: pd.DataFrame, file: Path) -> None:
     panels = list(cells.groupby(["outcome", "m"], sort=False))
-    figure = plots.new_figure((2.6 * len(panels) + 1, 5))
+    figure = new_figure((2.6 * len(panels) + 1, 5))
     axes = figure.subplots(2, len(panels), sharex=True, sharey="row")
     for (top, bottom), ((outcome, m), panel) in zip(axes.T, panels, strict=True):
         for generator, line in panel.groupby("generator", sort=False):

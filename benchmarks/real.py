@@ -15,10 +15,10 @@ import pandas as pd
 
 from benchmarks import peers, planted, rule, store, tables
 from benchmarks.contenders import CONTENDERS
+from pyknock.analysis.evidence import Tester
+from pyknock.analysis.problem import read_problem
 from pyknock.data import read_response
 from pyknock.datasets import Design
-from pyknock.selection.evidence import Tester
-from pyknock.selection.problem import read_problem
 from pyknock.statistics import STATISTICS
 
 MANY = ("linear", "bent", "pairs")

@@ -15,10 +15,10 @@ import pandas as pd
 from benchmarks import planted, rule, store
 from benchmarks.contenders import CONTENDERS
 from benchmarks.validity_report import write_report
+from pyknock.analysis.evidence import Tester
+from pyknock.analysis.problem import read_problem
 from pyknock.data import read_response
 from pyknock.datasets import DESIGNS, make_design, make_outcome
-from pyknock.selection.evidence import Tester
-from pyknock.selection.problem import read_problem
 from pyknock.statistics import STATISTICS
 
 TARGET = {"random": 0.1, "positive": 0.1, "logistic": 0.2, "null": 0.1, "nonlinear": 0.2}

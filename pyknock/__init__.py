@@ -5,48 +5,51 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from pyknock import _aliases
+
 __version__ = "0.1.0"
+_aliases.install()
 
 # Names are imported on first use, so that `import pyknock` is instant.
 _HOMES = {
-    "CatVAEKnockoffs": "generators.vae",
+    "CatVAEKnockoffs": "generators.vae.estimators",
     "ConditionalTestResult": "selection.test_result",
     "ConditionalTestSelector": "selection.selector",
     "DivergenceError": "_checks",
-    "FixedXKnockoffs": "generators.fixed",
-    "GaussianKnockoffs": "generators.gaussian",
+    "FixedXKnockoffs": "generators.second_order.fixed",
+    "GaussianKnockoffs": "generators.second_order.gaussian",
     "KnockoffSelector": "selection.selector",
     "KnockoffWarning": "_checks",
     "SelectionResult": "selection.result",
-    "VAEKnockoffs": "generators.vae",
+    "VAEKnockoffs": "generators.vae.estimators",
     "calibrate": "diagnostics.calibration",
     "conditional_test": "selection.testing",
     "diagnose": "diagnostics.diagnosis",
-    "find_groups": "selection.clustering",
+    "find_groups": "data.clustering",
     "load": "generators.storage",
     "select": "selection.pipeline",
-    "threshold": "selection.threshold",
-    "write_report": "diagnostics.report",
+    "threshold": "filters.threshold",
+    "write_report": "selection.report",
 }
 _SUBMODULES = ("datasets", "interop", "recipes", "statistics")
 
 if TYPE_CHECKING:
     from pyknock import datasets, interop, recipes, statistics
     from pyknock._checks import DivergenceError, KnockoffWarning
+    from pyknock.data.clustering import find_groups
     from pyknock.diagnostics.calibration import calibrate
     from pyknock.diagnostics.diagnosis import diagnose
-    from pyknock.diagnostics.report import write_report
-    from pyknock.generators.fixed import FixedXKnockoffs
-    from pyknock.generators.gaussian import GaussianKnockoffs
+    from pyknock.filters.threshold import threshold
+    from pyknock.generators.second_order.fixed import FixedXKnockoffs
+    from pyknock.generators.second_order.gaussian import GaussianKnockoffs
     from pyknock.generators.storage import load
-    from pyknock.generators.vae import CatVAEKnockoffs, VAEKnockoffs
-    from pyknock.selection.clustering import find_groups
+    from pyknock.generators.vae.estimators import CatVAEKnockoffs, VAEKnockoffs
     from pyknock.selection.pipeline import select
+    from pyknock.selection.report import write_report
     from pyknock.selection.result import SelectionResult
     from pyknock.selection.selector import ConditionalTestSelector, KnockoffSelector
     from pyknock.selection.test_result import ConditionalTestResult
     from pyknock.selection.testing import conditional_test
-    from pyknock.selection.threshold import threshold
 
 __all__ = [
     "CatVAEKnockoffs",

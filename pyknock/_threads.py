@@ -20,7 +20,7 @@ S = TypeVar("S")
 T = TypeVar("T")
 
 _MAX_THREADS = 8
-_MIN_CELLS = 2**19  # Smaller steps are over before a thread has paid for itself.
+_MIN_ENTRIES = 2**19  # Smaller steps are over before a thread has paid for itself.
 
 
 class _Limit:
@@ -58,9 +58,9 @@ def one_thread() -> Iterator[None]:
                 _LIMIT.undo.close()
 
 
-def in_threads(function: Callable[[S], T], items: Sequence[S], cells: int) -> list[T]:
-    """Return ``function(item)`` for each item. ``cells`` is the size of the data that they cover together."""
-    threads = min(_LIMIT.share(), len(items)) if cells >= _MIN_CELLS else 1
+def in_threads(function: Callable[[S], T], items: Sequence[S], entries: int) -> list[T]:
+    """Return ``function(item)`` for each item. ``entries`` is the size of the data that they cover together."""
+    threads = min(_LIMIT.share(), len(items)) if entries >= _MIN_ENTRIES else 1
     if threads <= 1 or threading.get_ident() not in _LIMIT.callers:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(threads)
@@ -70,11 +70,11 @@ def in_threads(function: Callable[[S], T], items: Sequence[S], cells: int) -> li
         pool.shutdown(cancel_futures=True)
 
 
-def sum_in_threads(function: Callable[[S], np.ndarray], items: Sequence[S], cells: int) -> np.ndarray:
+def sum_in_threads(function: Callable[[S], np.ndarray], items: Sequence[S], entries: int) -> np.ndarray:
     """The double-precision sum of ``function(item)``, in order, with only a few terms in memory at a time."""
     total, batch = None, 2 * _LIMIT.share()
     for start in range(0, len(items), batch):
-        for term in in_threads(function, items[start : start + batch], cells):
+        for term in in_threads(function, items[start : start + batch], entries):
             total = term.astype(float) if total is None else np.add(total, term, out=total)
     return np.zeros(()) if total is None else total
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pyknock._checks import check_choice
 
 if TYPE_CHECKING:
-    from pyknock.generators.paper import LiuZhengKnockoffs
+    from pyknock.generators.vae.paper import LiuZhengKnockoffs
 
 
 def liu_zheng(setting: str, **options: Any) -> LiuZhengKnockoffs:
@@ -17,6 +17,6 @@ def liu_zheng(setting: str, **options: Any) -> LiuZhengKnockoffs:
     figures and the readings chosen where the paper is silent. ``options`` are ``random_state``, ``epochs`` (20)
     and ``batch_size`` (25).
     """
-    from pyknock.generators.paper import RECIPES, LiuZhengKnockoffs
+    from pyknock.generators.vae.paper import RECIPES, LiuZhengKnockoffs
 
     return LiuZhengKnockoffs(check_choice("setting", setting, RECIPES), **options)

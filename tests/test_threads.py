@@ -61,7 +61,7 @@ def test_overlapping_callers_leave_the_limit_as_it_was():
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_results_do_not_depend_on_threads(family, monkeypatch):
-    monkeypatch.setattr(_threads, "_MIN_CELLS", 0)
+    monkeypatch.setattr(_threads, "_MIN_ENTRIES", 0)
     X = pyknock.datasets.make_design("mixed", 2100, 42, random_state=0).X
     y = pyknock.datasets.make_outcome(X, n_signals=10, random_state=0)[0]
     results = []

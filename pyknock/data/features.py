@@ -12,7 +12,7 @@ from pyknock._arrays import transposed
 from pyknock.data.columns import Column
 from pyknock.data.table import Table, read_table
 
-_BLOCK_CELLS = 2**22
+_BLOCK_ENTRIES = 2**22
 
 
 def expand(versions: np.ndarray, column: Column) -> np.ndarray:
@@ -45,7 +45,7 @@ def feature_columns(*tables: Table) -> np.ndarray:
 def feature_blocks(*tables: Table) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield the features a few columns at a time, as their positions and tables x features x rows."""
     n, done = len(tables[0].values), 0
-    width = max(_BLOCK_CELLS // (n * len(tables)), 8)
+    width = max(_BLOCK_ENTRIES // (n * len(tables)), 8)
     for start in range(0, len(tables[0].columns), width):
         columns = tables[0].columns[start : start + width]
         block = np.array([transposed(table.values[:, start : start + width], float) for table in tables])

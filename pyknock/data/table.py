@@ -17,7 +17,7 @@ from pyknock.data.columns import Column, ColumnTypes, declared_kinds, positions
 from pyknock.data.containers import Rewrap, unchanged, unwrap
 
 _LARGEST = 1e100  # Squares and sums of squares stay finite.
-_SHARED_CELLS = 2**25  # From this size, doubles that are stored by column are read where they are, not copied by row.
+_SHARED_ENTRIES = 2**25  # From this size, doubles that are stored by column are read where they are, not copied by row.
 
 
 @dataclass(frozen=True)
@@ -205,7 +205,7 @@ def _names(source: np.ndarray | pd.DataFrame, named: bool) -> list[str]:
 def _numbers(
     source: np.ndarray | pd.DataFrame, columns: Sequence[Column], order: list[int], what: str, lazy: bool = False
 ) -> np.ndarray:
-    large = source.shape[0] * source.shape[1] >= _SHARED_CELLS
+    large = source.shape[0] * source.shape[1] >= _SHARED_ENTRIES
     if isinstance(source, np.ndarray):
         values = (source if lazy else np.asarray(source, dtype=float, order="K" if large else "C")).view()
     elif (

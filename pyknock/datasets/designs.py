@@ -15,7 +15,7 @@ from scipy import linalg, special, stats
 from pyknock._checks import check_choice, check_count
 from pyknock._random import Seed, stream
 from pyknock.datasets.hiv import load_hiv
-from pyknock.generators.conditional import KnockoffLaw, knockoff_law
+from pyknock.generators.second_order.law import KnockoffLaw, knockoff_law
 
 Rng = np.random.Generator
 

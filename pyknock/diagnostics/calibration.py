@@ -10,12 +10,12 @@ import pandas as pd
 
 from pyknock._checks import check_choice, check_count
 from pyknock._random import Seed, as_seed
+from pyknock.analysis.problem import declared_types, read_problem
+from pyknock.analysis.scoring import make_scorer
 from pyknock.data import ColumnTypes
 from pyknock.datasets import OUTCOMES
-from pyknock.selection.problem import declared_types, read_problem
-from pyknock.selection.scoring import make_scorer
-from pyknock.selection.simulation import SCENARIOS, choose_generator, simulate
-from pyknock.selection.threshold import check_target
+from pyknock.diagnostics.simulation import SCENARIOS, choose_generator, simulate
+from pyknock.filters.threshold import check_target
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,7 @@ class Calibration:
         return self.table.copy()
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        from pyknock import plots
+        from pyknock.diagnostics import plots
 
         return plots.calibration(self.table, self.target, ax)
 

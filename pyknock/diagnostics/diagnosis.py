@@ -12,18 +12,19 @@ import pandas as pd
 from pyknock._checks import listing
 from pyknock._random import Seed, stream
 from pyknock._threads import one_thread
+from pyknock.analysis.draws import read_knockoffs
+from pyknock.analysis.problem import read_problem
 from pyknock.data import ColumnTypes, Table
 from pyknock.diagnostics.classifier import classifier_test
 from pyknock.diagnostics.marginals import compare_marginal
-from pyknock.selection.draws import read_knockoffs
-from pyknock.selection.moments import MATERIAL, POWERLESS, MomentTest, Pairs, make_pairs, random_rows
-from pyknock.selection.problem import read_problem
+from pyknock.diagnostics.moments import MATERIAL, POWERLESS, MomentTest, Pairs, make_pairs, random_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Judgements. A fault is a test that is significant at LEVEL and whose size is beyond its limit: with enough rows any
+# fitted generator is detectably imperfect. The `line_up` study of benchmarks.trust sets them against measured FDR.
 LEVEL = 0.01
-# A fault is a test that is significant at LEVEL and whose size is beyond this.
 LIMITS = {"covariance": MATERIAL, "classifier": 0.75, "marginals": 0.1}
 MIN_ROWS, _MAX_ROWS, _MAX_FEATURES, _FLIPS = 20, 3000, 150, 199
 
@@ -57,7 +58,7 @@ class Diagnosis:
 
         A ``managed`` figure is known to pyplot, which can show it.
         """
-        from pyknock import plots
+        from pyknock.diagnostics import plots
 
         table, knockoffs = self.tables
         worst = np.argsort(-self.columns.marginal_distance.to_numpy(), kind="stable")[:3]

@@ -10,12 +10,12 @@ if TYPE_CHECKING:
 
 # Each class is imported when asked for, so that torch loads only if it is used.
 GENERATORS = {
-    "vae": ("vae", "VAEKnockoffs"),
-    "catvae": ("vae", "CatVAEKnockoffs"),
-    "gaussian": ("gaussian", "GaussianKnockoffs"),
-    "fixed": ("fixed", "FixedXKnockoffs"),
+    "vae": ("vae.estimators", "VAEKnockoffs"),
+    "catvae": ("vae.estimators", "CatVAEKnockoffs"),
+    "gaussian": ("second_order.gaussian", "GaussianKnockoffs"),
+    "fixed": ("second_order.fixed", "FixedXKnockoffs"),
 }
-_SAVED_ONLY = {"liu_zheng": ("paper", "LiuZhengKnockoffs")}
+_SAVED_ONLY = {"liu_zheng": ("vae.paper", "LiuZhengKnockoffs")}
 
 
 def generator_class(name: str) -> type[KnockoffGenerator]:

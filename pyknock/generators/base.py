@@ -21,6 +21,7 @@ from pyknock.data.columns import positions
 from pyknock.data.groups import COVARIATE, read_groups
 from pyknock.data.oddities import mark_copies
 from pyknock.data.series import fit_dtype
+from pyknock.generators.storage import save
 
 MIN_ROWS = 10
 
@@ -117,8 +118,6 @@ class KnockoffGenerator(BaseEstimator, ABC):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted generator, without its training rows, to a file that `pyknock.load` opens."""
-        from pyknock.generators.storage import save
-
         self._check_fitted()
         save(self, path)
 

@@ -10,7 +10,7 @@ import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,9 @@ import pyknock
 from pyknock._files import write_atomically
 from pyknock.data import Column
 from pyknock.generators import generator_class, generator_name
-from pyknock.generators.base import KnockoffGenerator
+
+if TYPE_CHECKING:
+    from pyknock.generators.base import KnockoffGenerator
 
 FORMAT_VERSION = 1
 _MAGIC = b"pyknock_format"

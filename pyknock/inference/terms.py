@@ -10,7 +10,7 @@ from pyknock._arrays import columns_of
 from pyknock.data import Table
 from pyknock.inference.basis import Basis, fit_bases
 
-_DOUBLE_CELLS = 2**22  # The terms of a larger table are kept in single precision.
+_DOUBLE_ENTRIES = 2**22  # The terms of a larger table are kept in single precision.
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Terms:
 
 def make_terms(table: Table, groups: np.ndarray) -> Terms:
     bases = fit_bases(table)
-    dtype = float if table.values.size <= _DOUBLE_CELLS else np.float32
+    dtype = float if table.values.size <= _DOUBLE_ENTRIES else np.float32
     tested, controls, seen = [], [], []
     for basis, x in zip(bases, columns_of(table.values), strict=True):
         seen.append(basis.seen(x))

@@ -15,14 +15,14 @@ import pandas as pd
 import pyknock
 from pyknock._checks import KnockoffWarning, check_choice, closest
 from pyknock._files import write_atomically
+from pyknock.analysis.draws import read_knockoffs
+from pyknock.analysis.problem import read_problem
+from pyknock.analysis.scoring import make_scorer
 from pyknock.generators import GENERATORS, generator_class, storage
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.interop import wire
 from pyknock.selection import test_summary
-from pyknock.selection.draws import read_knockoffs
-from pyknock.selection.problem import read_problem
 from pyknock.selection.result import SelectionResult
-from pyknock.selection.scoring import make_scorer
 from pyknock.selection.test_result import ConditionalTestResult
 from pyknock.statistics import STATISTICS, from_estimator
 from pyknock.statistics.plugin import MatrixStatistic

@@ -1,1 +1,1 @@
-"""W -> selected variables."""
+"""`select` and `conditional_test`, with their results, pictures and report."""

@@ -10,18 +10,18 @@ import numpy as np
 from pyknock._checks import check_choice, check_count, warn
 from pyknock._parallel import run_all
 from pyknock._random import Seed, as_seed, small_seed, stream
+from pyknock.analysis.draws import draw_knockoffs, read_knockoffs
+from pyknock.analysis.problem import Problem, declared_types, read_problem
+from pyknock.analysis.scoring import Scorer, make_scorer
 from pyknock.data import ColumnTypes, Response, read_response
 from pyknock.data.response import FAMILIES, observed_outcome
+from pyknock.diagnostics.moments import warn_of_poor_knockoffs
+from pyknock.diagnostics.simulation import choose_generator
+from pyknock.filters.threshold import check_target
 from pyknock.generators.base import KnockoffGenerator
-from pyknock.generators.fixed import FixedXKnockoffs
+from pyknock.generators.second_order.fixed import FixedXKnockoffs
 from pyknock.selection.direction import directions
-from pyknock.selection.draws import draw_knockoffs, read_knockoffs
-from pyknock.selection.moments import warn_of_poor_knockoffs
-from pyknock.selection.problem import Problem, declared_types, read_problem
 from pyknock.selection.result import SelectionResult
-from pyknock.selection.scoring import Scorer, make_scorer
-from pyknock.selection.simulation import choose_generator
-from pyknock.selection.threshold import check_target
 
 
 def select(

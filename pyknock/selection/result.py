@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from pyknock._checks import check_choice
-from pyknock.selection.evalues import ebh_threshold, knockoff_evalues
-from pyknock.selection.problem import Problem
+from pyknock.analysis.problem import Problem
+from pyknock.filters.evalues import ebh_threshold, knockoff_evalues
+from pyknock.filters.threshold import estimated_fdp, threshold
 from pyknock.selection.selected import Selected
-from pyknock.selection.threshold import estimated_fdp, threshold
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -145,7 +145,7 @@ class SelectionResult(Selected):
 
     def plot(self, kind: str = "W", ax: Axes | None = None) -> Axes:
         """Draw ``"W"`` with the threshold, the selection ``"frequency"``, or the generator's ``"training"``."""
-        from pyknock import plots
+        from pyknock.selection import plots
 
         check_choice("kind", kind, ("W", "frequency", "training"))
         if kind == "training":

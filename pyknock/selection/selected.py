@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyknock.selection.problem import Problem
+from pyknock.analysis.problem import Problem
 
 
 class Selected:

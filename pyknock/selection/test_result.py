@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pyknock.analysis.evidence import Evidence
+from pyknock.analysis.problem import Problem
 from pyknock.filters.bh import bh_qvalues
 from pyknock.selection import test_summary
-from pyknock.selection.evidence import Evidence
-from pyknock.selection.problem import Problem
 from pyknock.selection.selected import Selected
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ class ConditionalTestResult(Selected):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """A forest plot of the leading effects and their intervals, per standard deviation for numeric variables."""
-        from pyknock import plots
+        from pyknock.selection import plots
 
         return plots.forest(test_summary.forest_rows(self), test_summary.RATIOS.get(self.family), self.headline, ax)
 

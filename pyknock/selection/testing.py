@@ -6,12 +6,12 @@ from typing import Any
 
 from pyknock._checks import check_flag, check_fraction
 from pyknock._random import Seed, as_seed
+from pyknock.analysis.evidence import Tester, check_generator
+from pyknock.analysis.problem import declared_types, read_problem
+from pyknock.analysis.scoring import make_scorer
 from pyknock.data import ColumnTypes, read_response
 from pyknock.data.response import observed_outcome
-from pyknock.selection.evidence import Tester, check_generator
-from pyknock.selection.problem import declared_types, read_problem
-from pyknock.selection.scoring import make_scorer
-from pyknock.selection.simulation import choose_generator
+from pyknock.diagnostics.simulation import choose_generator
 from pyknock.selection.test_result import ConditionalTestResult
 
 

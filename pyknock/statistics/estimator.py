@@ -9,7 +9,7 @@ import numpy as np
 
 from pyknock._checks import check_choice
 from pyknock._random import Seed, small_seed
-from pyknock.statistics.contest import Contest, Layout, prepare
+from pyknock.statistics.augmented import AugmentedDesign, Layout, prepare
 
 _ATTRIBUTES = {"coefficients": "coef_", "importances": "feature_importances_"}
 
@@ -28,27 +28,27 @@ class EstimatorStatistic:
 
         if family == "auto" and is_classifier(self.estimator):
             family = "multinomial"
-        contest = prepare(X, Xk, y, family, random_state, **layout)
-        if len(contest.response.classes) > 2 and not is_classifier(self.estimator):
+        design = prepare(X, Xk, y, family, random_state, **layout)
+        if len(design.response.classes) > 2 and not is_classifier(self.estimator):
             raise ValueError(f"y has unordered classes, but {type(self.estimator).__name__} is not a classifier.")
-        importance = None if self.importance == "permutation" else self._read(contest)
-        first, second = contest.pool(self._permute(contest) if importance is None else importance)
-        return contest.unswap(first - second)
+        importance = None if self.importance == "permutation" else self._read(design)
+        first, second = design.pool(self._permute(design) if importance is None else importance)
+        return design.unswap(first - second)
 
-    def _fitted(self, contest: Contest, rows: np.ndarray | slice) -> Any:
+    def _fitted(self, design: AugmentedDesign, rows: np.ndarray | slice) -> Any:
         from sklearn.base import clone
 
         model = clone(self.estimator)
         unseeded = [k for k, v in model.get_params().items() if k.rpartition("__")[2] == "random_state" and v is None]
-        model.set_params(**{name: small_seed(contest.rng) for name in unseeded})
-        return model.fit(contest.features.T[rows], contest.response.values[rows])
+        model.set_params(**{name: small_seed(design.rng) for name in unseeded})
+        return model.fit(design.features.T[rows], design.response.values[rows])
 
-    def _read(self, contest: Contest) -> np.ndarray | None:
-        model = self._fitted(contest, slice(None))
+    def _read(self, design: AugmentedDesign) -> np.ndarray | None:
+        model = self._fitted(design, slice(None))
         model = getattr(model, "best_estimator_", model)
         if hasattr(model, "steps"):
             # A step that mixes the features leaves the last step's numbers without meaning for the variables.
-            names = np.array([f"x{j}" for j in range(len(contest.features))], dtype=object)
+            names = np.array([f"x{j}" for j in range(len(design.features))], dtype=object)
             mixed = len(model.steps) > 1 and not (
                 all(hasattr(step, "get_feature_names_out") for _, step in model.steps[:-1])
                 and np.array_equal(model[:-1].get_feature_names_out(names), names)
@@ -64,24 +64,24 @@ class EstimatorStatistic:
             )
         return None
 
-    def _permute(self, contest: Contest) -> np.ndarray:
+    def _permute(self, design: AugmentedDesign) -> np.ndarray:
         from sklearn.base import is_classifier
         from sklearn.inspection import permutation_importance
 
-        y, order = contest.response.values, contest.rng.permutation(contest.features.shape[1])
-        if contest.response.classes:
+        y, order = design.response.values, design.rng.permutation(design.features.shape[1])
+        if design.response.classes:
             order = order[np.argsort(y[order], kind="stable")]
         held_out = order[1::3]
-        model = self._fitted(contest, np.setdiff1d(order, held_out))
+        model = self._fitted(design, np.setdiff1d(order, held_out))
         # Accuracy moves in steps, and would leave most importances tied at zero.
         smooth = is_classifier(model) and hasattr(model, "predict_proba")
         found = permutation_importance(
             model,
-            contest.features.T[held_out],
+            design.features.T[held_out],
             y[held_out],
             scoring="neg_log_loss" if smooth else None,
             n_repeats=3,
-            random_state=small_seed(contest.rng),
+            random_state=small_seed(design.rng),
         )
         return np.maximum(found.importances_mean, 0)
 

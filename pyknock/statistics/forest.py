@@ -8,7 +8,7 @@ import numpy as np
 
 from pyknock._checks import check_count
 from pyknock._random import Seed, small_seed
-from pyknock.statistics.contest import Layout, prepare
+from pyknock.statistics.augmented import Layout, prepare
 
 
 def random_forest(
@@ -32,17 +32,17 @@ def random_forest(
     """
     from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
-    contest = prepare(X, Xk, y, family, random_state, compact=True, **layout)
-    outcome = contest.response.values
-    regression = contest.response.family == "gaussian"
+    design = prepare(X, Xk, y, family, random_state, compact=True, **layout)
+    outcome = design.response.values
+    regression = design.response.family == "gaussian"
     forest = (RandomForestRegressor if regression else RandomForestClassifier)(
         n_estimators=check_count("n_estimators", n_estimators),
         max_features=max_features,
         min_samples_leaf=check_count("min_samples_leaf", min_samples_leaf),
         min_samples_split=check_count("min_samples_split", min_samples_split, 2),
         n_jobs=n_jobs,
-        random_state=small_seed(contest.rng),
+        random_state=small_seed(design.rng),
     )
-    forest.fit(contest.features.T, (outcome - outcome.mean()) / outcome.std() if regression else outcome)
-    first, second = contest.pool(forest.feature_importances_)
-    return contest.unswap(first - second)
+    forest.fit(design.features.T, (outcome - outcome.mean()) / outcome.std() if regression else outcome)
+    first, second = design.pool(forest.feature_importances_)
+    return design.unswap(first - second)

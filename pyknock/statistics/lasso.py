@@ -12,9 +12,9 @@ import numpy as np
 
 from pyknock._checks import check_count
 from pyknock._random import Seed
-from pyknock.statistics.contest import Contest, Layout, prepare
-from pyknock.statistics.entries import entry_penalties
-from pyknock.statistics.path import cross_validated_coefficients
+from pyknock.statistics.augmented import AugmentedDesign, Layout, prepare
+from pyknock.statistics.solvers.entries import entry_penalties
+from pyknock.statistics.solvers.path import cross_validated_coefficients
 
 
 def lasso_coefdiff(
@@ -33,9 +33,9 @@ def lasso_coefdiff(
     are added up.
     """
     n_folds = check_count("n_folds", n_folds, 2)
-    contest = prepare(X, Xk, y, family, random_state, compact=True, **layout)
-    first, second = contest.pool(np.abs(cross_validated_coefficients(contest, n_folds)).sum(axis=0))
-    return contest.unswap(first - second)
+    design = prepare(X, Xk, y, family, random_state, compact=True, **layout)
+    first, second = design.pool(np.abs(cross_validated_coefficients(design, n_folds)).sum(axis=0))
+    return design.unswap(first - second)
 
 
 def lasso_lambdasmax(
@@ -45,19 +45,19 @@ def lasso_lambdasmax(
 
     Z and Zk are the largest penalties at which the variable and its knockoff are in the lasso model.
     """
-    contest = prepare(X, Xk, y, family, random_state, **layout)
-    first, second = _entries(contest)
-    return contest.unswap(np.maximum(first, second) * np.sign(first - second))
+    design = prepare(X, Xk, y, family, random_state, **layout)
+    first, second = _entries(design)
+    return design.unswap(np.maximum(first, second) * np.sign(first - second))
 
 
 def lasso_lambdadiff(
     X: Any, Xk: Any, y: Any, family: str = "auto", random_state: Seed = None, **layout: Unpack[Layout]
 ) -> np.ndarray:
     """W = Z - Zk, with Z and Zk as in `lasso_lambdasmax`."""
-    contest = prepare(X, Xk, y, family, random_state, **layout)
-    first, second = _entries(contest)
-    return contest.unswap(first - second)
+    design = prepare(X, Xk, y, family, random_state, **layout)
+    first, second = _entries(design)
+    return design.unswap(first - second)
 
 
-def _entries(contest: Contest) -> tuple[np.ndarray, np.ndarray]:
-    return contest.pool(entry_penalties(contest), np.maximum)
+def _entries(design: AugmentedDesign) -> tuple[np.ndarray, np.ndarray]:
+    return design.pool(entry_penalties(design), np.maximum)

@@ -10,10 +10,10 @@ from sklearn.pipeline import make_pipeline
 
 import pyknock
 from pyknock import KnockoffWarning, VAEKnockoffs, conditional_test
+from pyknock.analysis.evidence import Tester as Prepared
+from pyknock.analysis.problem import read_problem
 from pyknock.data import read_response
 from pyknock.datasets import make_design, make_outcome
-from pyknock.selection.evidence import Tester as Prepared
-from pyknock.selection.problem import read_problem
 
 
 def noise(n, seed=0):

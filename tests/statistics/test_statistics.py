@@ -12,14 +12,14 @@ from pyknock.data.features import standardise
 from pyknock.datasets import make_design
 from pyknock.statistics import (
     STATISTICS,
-    contest,
+    augmented,
     from_estimator,
     lasso_coefdiff,
     lasso_lambdadiff,
     lasso_lambdasmax,
-    path,
 )
-from pyknock.statistics.homotopy import first_entries
+from pyknock.statistics.solvers import path
+from pyknock.statistics.solvers.homotopy import first_entries
 
 FAMILIES = ["gaussian", "binomial", "multinomial"]
 ALL = {**STATISTICS, "random_forest": partial(STATISTICS["random_forest"], n_estimators=20)}
@@ -113,7 +113,7 @@ def test_inner_products_give_what_rows_give(adjusted, n_folds, mixed, monkeypatc
     monkeypatch.setattr(path, "_row_paths", None)
     W = lasso_coefdiff(X, Xk, outcome(signal, "gaussian"), **options)
     monkeypatch.undo()
-    monkeypatch.setattr(path, "_MAX_GRAM_CELLS", 0)
+    monkeypatch.setattr(path, "_MAX_GRAM_ENTRIES", 0)
     np.testing.assert_allclose(W, lasso_coefdiff(X, Xk, outcome(signal, "gaussian"), **options), atol=1e-9)
 
 
@@ -122,8 +122,8 @@ def test_the_compact_form_of_large_tables_keeps_values_and_flips(family, linear,
     X, Xk, y = linear[0] + 1e9, linear[1] + 1e9, outcome(linear[2], family)
     groups, swap = np.arange(30) % 10, np.arange(30) % 10 < 4
     expected = lasso_coefdiff(X, Xk, y, random_state=0, groups=groups)
-    monkeypatch.setattr(contest, "_COMPACT_CELLS", 0)
-    monkeypatch.setattr("pyknock.data.features._BLOCK_CELLS", 0)
+    monkeypatch.setattr(augmented, "_COMPACT_ENTRIES", 0)
+    monkeypatch.setattr("pyknock.data.features._BLOCK_ENTRIES", 0)
     W = lasso_coefdiff(X, Xk, y, random_state=0, groups=groups)
     assert 0 < np.abs(W - expected).max() < 1e-4
     again = lasso_coefdiff(np.where(swap, Xk, X), np.where(swap, X, Xk), y, random_state=0, groups=groups)

@@ -1,0 +1,85 @@
+"""Running any kind of statistic on one draw of knockoffs."""
+
+from __future__ import annotations
+
+import inspect
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pyknock._checks import check_choice
+from pyknock._threads import one_thread
+from pyknock.analysis.problem import Problem
+from pyknock.statistics import STATISTICS, from_estimator
+from pyknock.statistics.estimator import EstimatorStatistic
+from pyknock.statistics.plugin import MatrixStatistic, check_statistic
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """A statistic in a uniform shape. ``reads_y`` is true for ours, which validate y and take a family."""
+
+    function: Any
+    name: str
+    reads_y: bool
+
+    def __call__(self, problem: Problem, knockoffs: np.ndarray, y: Any, family: str, seed: int) -> np.ndarray:
+        """Return one W per group."""
+        X, Xk = problem.pair(knockoffs)
+        covariates = problem.table.subset(problem.covariates) if len(problem.covariates) else None
+        layout: dict[str, Any] = {"groups": problem.groups, "covariates": covariates, "random_state": seed}
+        if self.reads_y:
+            with one_thread():
+                W = self.function(X, Xk, y, **layout, **({} if family == "auto" else {"family": family}))
+        elif isinstance(self.function, MatrixStatistic):
+            W = self.function(X, Xk, y, **layout)
+        else:
+            W = self._call_plain(problem, knockoffs, y, seed)
+        W = check_statistic(W, len(problem.labels), self.name)
+        # Whatever the statistic says, a copy or a constant is no evidence for a variable.
+        differs = ((X.values != Xk.values) & ~np.isnan(X.values)).any(axis=0)
+        varies = np.fmax.reduce(X.values) > np.fmin.reduce(X.values)
+        W[np.bincount(problem.groups, differs) == 0] = 0.0
+        return np.where(np.bincount(problem.groups, varies) == 0, np.minimum(W, 0), W)
+
+    def _call_plain(self, problem: Problem, knockoffs: np.ndarray, y: Any, seed: int) -> np.ndarray:
+        table = problem.table
+        values, knockoffs = _filled_alike(table.values, knockoffs)
+        try:
+            seeded = "random_state" in inspect.signature(self.function).parameters
+        except (TypeError, ValueError):  # Compiled functions have no signature.
+            seeded = False
+        pair = table.restore(values), table.restore(knockoffs, table.can_hold(knockoffs))
+        W = self.function(*pair, y, **({"random_state": seed} if seeded else {}))
+        if problem.grouped and np.size(W) == len(problem.labels) != len(table.columns):
+            return check_statistic(W, len(problem.labels), self.name)
+        return np.bincount(problem.groups, check_statistic(W, len(table.columns), self.name)[problem.candidates])
+
+
+def make_scorer(statistic: Any) -> Scorer:
+    if isinstance(statistic, str):
+        return Scorer(STATISTICS[check_choice("statistic", statistic, STATISTICS)], statistic, True)
+    if hasattr(statistic, "fit"):
+        statistic = from_estimator(statistic)
+    if isinstance(statistic, EstimatorStatistic):
+        return Scorer(statistic, type(statistic.estimator).__name__, True)
+    if not callable(statistic):
+        raise TypeError(
+            "`statistic` must be a name, a scikit-learn estimator or a function f(X, Xk, y), "
+            f"not {type(statistic).__name__}."
+        )
+    inner = statistic.func if isinstance(statistic, partial) else statistic
+    name = getattr(inner, "name", None) or getattr(inner, "__name__", type(inner).__name__)
+    return Scorer(statistic, str(name), inner in STATISTICS.values())
+
+
+def _filled_alike(values: np.ndarray, knockoffs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Copies with each gap at the median of the column and its knockoff together, a value that the column takes."""
+    values, knockoffs = values.copy(), knockoffs.copy()
+    for j in np.flatnonzero(np.isnan(values).any(axis=0)):
+        gaps = np.isnan(values[:, j])
+        pooled = np.r_[values[~gaps, j], knockoffs[~gaps, j]]
+        values[gaps, j] = knockoffs[gaps, j] = np.quantile(pooled, 0.5, method="lower") if len(pooled) else 0.0
+    return values, knockoffs

@@ -1,0 +1,112 @@
+"""FDR and power on outcomes simulated from the user's own X. No real y is involved."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import is_classifier
+
+from pyknock._checks import KnockoffWarning, warn
+from pyknock._parallel import run_all
+from pyknock._random import small_seed, stream
+from pyknock.analysis.draws import draw_knockoffs
+from pyknock.analysis.problem import Problem
+from pyknock.analysis.scoring import Scorer, make_scorer
+from pyknock.datasets import make_outcome
+from pyknock.filters.threshold import threshold
+from pyknock.generators.base import KnockoffGenerator
+
+SCENARIOS = ("random", "positive", "nonlinear")
+_OUTCOMES_PER_DRAW = 2
+_WORTHWHILE_POWER = 0.02
+
+
+def simulate(
+    problem: Problem,
+    generator: KnockoffGenerator,
+    scorer: Scorer,
+    *,
+    fdr: float,
+    seed: int,
+    offset: int = 1,
+    scenarios: Sequence[str] = SCENARIOS,
+    n_draws: int = 20,
+    n_signals: int | None = None,
+    size: float | None = None,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """One row per scenario, with standard errors across draws of the knockoffs."""
+    planted = {"n_signals": n_signals, "size": size}
+    seeds = [small_seed(stream(seed, f"calibration {draw}")) for draw in range(n_draws)]
+    tasks = [(problem, generator, scorer, fdr, offset, scenarios, planted, each) for each in seeds]
+    results = np.array(run_all(_one_draw, tasks, n_jobs))
+    mean, error = results.mean(axis=0), results.std(axis=0, ddof=1) / np.sqrt(n_draws)
+    table = pd.DataFrame({"scenario": scenarios, "fdr": mean[:, 0], "fdr_se": error[:, 0]})
+    return table.assign(power=mean[:, 1], power_se=error[:, 1], holds=mean[:, 0] <= fdr + 2 * error[:, 0])
+
+
+def _one_draw(
+    problem: Problem,
+    generator: KnockoffGenerator,
+    scorer: Scorer,
+    fdr: float,
+    offset: int,
+    scenarios: Sequence[str],
+    planted: dict[str, Any],
+    seed: int,
+) -> np.ndarray:
+    rng = stream(seed, "calibration")
+    knockoffs = draw_knockoffs(problem, generator, rng)
+    candidates = problem.table.subset(problem.candidates)
+    classifier = hasattr(scorer.function, "estimator") and is_classifier(scorer.function.estimator)
+    results = np.empty((len(scenarios), _OUTCOMES_PER_DRAW, 2))
+    for k, repeat in np.ndindex(results.shape[:2]):
+        y, truth = make_outcome(candidates, scenarios[k], random_state=rng, **planted)
+        W = scorer(
+            problem,
+            knockoffs,
+            1.0 * (y > np.median(y)) if classifier and scenarios[k] != "logistic" else y,
+            "auto",
+            small_seed(rng),
+        )
+        selected, true = np.flatnonzero(threshold(W, fdr, offset) <= W), np.unique(problem.groups[truth])
+        found = np.isin(selected, true).sum()
+        results[k, repeat] = (len(selected) - found) / max(len(selected), 1), found / max(len(true), 1)
+    return results.mean(axis=1)
+
+
+def choose_generator(
+    problem: Problem, scorer: Scorer, fdr: float, seed: int, n_jobs: int | None, **options: Any
+) -> tuple[KnockoffGenerator, pd.DataFrame]:
+    """Return the most powerful candidate whose FDR holds in every scenario, and all candidates' results.
+
+    The first candidate is the default, and another replaces it only for a gain that is more than noise.
+    """
+    table = problem.table
+    names = ["vae", "catvae"]
+    if not np.isnan(table.values).any() and all(c.levels is None and c.kind != "categorical" for c in table.columns):
+        names += ["gaussian"] if len(table.columns) <= 3000 else []
+    if not scorer.reads_y:  # A foreign statistic may need an outcome, such as survival, that is not simulated.
+        scorer = make_scorer("lasso_coefdiff")
+    fitted: dict[str, KnockoffGenerator] = {}
+    results = []
+    for name in names:
+        with warnings.catch_warnings():
+            if fitted:
+                warnings.simplefilter("ignore", KnockoffWarning)  # The first fit has said it all.
+            fitted[name] = problem.fit(name, seed)
+        result = simulate(problem, fitted[name], scorer, fdr=fdr, seed=seed, n_jobs=n_jobs, **options)
+        results.append(result.assign(generator=name))
+    all_results = pd.concat(results, ignore_index=True)
+    summary = all_results.groupby("generator", sort=False).agg({"holds": "all", "power": "mean", "fdr": "max"})
+    summary.loc[names[0], "power"] += _WORTHWHILE_POWER
+    if summary.holds.any():
+        best = summary.power[summary.holds].idxmax()
+    else:
+        best = summary.fdr.idxmin()
+        warn(f"No generator held the FDR on outcomes simulated from X. Using {best!r}, at {summary.fdr[best]:.2f}.")
+    return fitted[str(best)], all_results.assign(chosen=all_results.generator == best)

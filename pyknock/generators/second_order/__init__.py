@@ -1,0 +1,1 @@
+"""Gaussian and fixed-X knockoffs, their law and the S matrix."""

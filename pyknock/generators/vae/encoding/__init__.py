@@ -1,0 +1,1 @@
+"""Columns <-> the features that the network models."""

@@ -1,0 +1,203 @@
+"""The two VAE generators: their options, and the latent that each uses. `fit` and `draw` hold the method."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyknock._checks import check_choice, check_count, check_flag, check_fraction, check_positive
+from pyknock._random import Seed
+from pyknock.data import ColumnTypes, Table
+from pyknock.generators.base import MIN_ROWS, KnockoffGenerator
+from pyknock.generators.vae import state
+from pyknock.generators.vae.draw import draw_knockoffs, redraw_columns
+from pyknock.generators.vae.fit import fit_vae
+from pyknock.generators.vae.model import FittedVAE
+from pyknock.generators.vae.network.latents import GaussianLatent, GumbelLatent, Latent
+from pyknock.generators.vae.network.layers import ACTIVATIONS
+from pyknock.generators.vae.network.training import check_device, history_frame
+
+
+class AutoencoderKnockoffs(KnockoffGenerator):
+    """What the two VAEs share; they differ in their latent alone."""
+
+    latent_dim: int | None
+    hidden_layers: Sequence[int] | None
+    activation: str
+    weight_decay: float
+    learning_rate: float
+    epochs: int | None
+    batch_size: int | None
+    validation_fraction: float
+    repair: bool
+    match_marginals: bool
+    block_size: int
+    device: str
+    progress: bool | None
+
+    @abstractmethod
+    def make_latent(self, size: int) -> Latent: ...
+
+    @property
+    def shares_among_relatives(self) -> bool:
+        return self._model.likeness_bar is not None
+
+    def _fit(self, table: Table, groups: np.ndarray, rng: np.random.Generator) -> None:
+        self._check_options()
+        model, self.history_ = fit_vae(table, groups, self, rng)
+        self._keep(model, table.names)
+
+    def _row_chunks(self, n: int, rng: np.random.Generator) -> list[np.ndarray]:
+        return self._model.layout.random_chunks(n, rng)
+
+    def _draw(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        self._model.layout.check(values, self.columns_)
+        return draw_knockoffs(self._model, values, self.groups_, self._matches(values), rng)
+
+    def _redraws(
+        self, values: np.ndarray, groups: np.ndarray, count: int, rng: np.random.Generator
+    ) -> Iterator[np.ndarray]:
+        self._model.layout.check(values, self.columns_)
+        return redraw_columns(self._model, values, groups, self._matches(values), count, rng)
+
+    def _matches(self, values: np.ndarray) -> bool:
+        return self.match_marginals and len(values) >= MIN_ROWS
+
+    def _keep(self, model: FittedVAE, names: list[str]) -> None:
+        self._model = model
+        self.column_types_ = {name: coder.kind for name, coder in zip(names, model.layout.coders, strict=True)}
+        if model.network is not None:
+            self.latent_dim_ = model.network.latent.size
+            self.hidden_layers_ = model.network.hidden
+
+    def _check_options(self) -> None:
+        for name in ("latent_dim", "epochs", "batch_size"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name))
+        if self.hidden_layers is not None:
+            if np.ndim(self.hidden_layers) != 1:
+                raise ValueError(f"`hidden_layers` must list the size of each layer, not be {self.hidden_layers!r}.")
+            for size in self.hidden_layers:
+                check_count("hidden_layers", size)
+        check_choice("activation", self.activation, ACTIVATIONS)
+        check_positive("weight_decay", self.weight_decay, zero=True)
+        check_positive("learning_rate", self.learning_rate)
+        check_fraction("validation_fraction", self.validation_fraction)
+        check_count("block_size", self.block_size, 10)
+        check_flag("repair", self.repair)
+        check_flag("match_marginals", self.match_marginals)
+        check_flag("progress", self.progress is not None and self.progress)
+        self.make_latent(1)
+        check_device(self.device)
+
+    def _state(self) -> dict[str, Any]:
+        return {**state.to_state(self._model), "history": self.history_.to_dict("list")}
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        self.history_ = history_frame(saved["history"])
+        self._keep(state.from_state(saved, self.groups_, self), [column.name for column in self.columns_])
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        released = state.take_released_state(attributes) if "_parts" in attributes else None
+        super().__setstate__(attributes)
+        if released is not None and self.__sklearn_is_fitted__():
+            self._model = state.from_state(released, self.groups_, self)
+
+
+class VAEKnockoffs(AutoencoderKnockoffs):
+    """Knockoffs from a VAE with a Gaussian latent.
+
+    Each row is encoded, a latent is drawn from the encoder, and the knockoff is drawn from the decoder's
+    likelihoods. Options left at ``None`` follow the size of the data.
+
+    Args:
+        latent_dim: The number of latent variables.
+        hidden_layers: The size of each hidden layer of the encoder and the decoder; ``()`` gives a linear model.
+        activation: ``"silu"``, ``"relu"``, ``"tanh"``, ``"elu"`` or ``"gelu"``.
+        weight_decay: AdamW's decay of the hidden layers.
+        learning_rate: AdamW's step size.
+        epochs: The most passes over the data before early stopping on the held-out ELBO. If they helped much, up
+            to as many again follow on all rows.
+        batch_size: Rows per step.
+        validation_fraction: The share of rows held out, up to 2,000 rows.
+        repair: Whether to model the dependence that the latent leaves over. Without it, knockoffs are valid
+            only if the columns are independent given the latent.
+        match_marginals: Whether a knockoff column is a rearrangement of the original's values, when 10 or more
+            rows are drawn. Heavy-tailed columns are exempt.
+        block_size: The most columns that the repair models jointly; wider tables are split into blocks.
+        column_types: Overrides of the inferred types, as a mapping from names or indices, or one per column:
+            ``"continuous"``, ``"binary"``, ``"count"``, ``"ordinal"``, ``"categorical"``, ``"zero_inflated"``.
+        device: The torch device of the network.
+        progress: Whether to show a progress bar; by default one appears after five seconds.
+        random_state: The seed of the fit, and of draws that are not given their own.
+
+    Attributes:
+        column_types_: The type of each column, by name.
+        history_: The training and held-out ELBO per row after each epoch.
+        latent_dim_, hidden_layers_: The sizes that were used.
+    """
+
+    def __init__(
+        self,
+        *,
+        latent_dim: int | None = None,
+        hidden_layers: Sequence[int] | None = None,
+        activation: str = "silu",
+        weight_decay: float = 1.0,
+        learning_rate: float = 0.01,
+        epochs: int | None = None,
+        batch_size: int | None = None,
+        validation_fraction: float = 0.15,
+        repair: bool = True,
+        match_marginals: bool = True,
+        block_size: int = 1500,
+        column_types: ColumnTypes = None,
+        device: str = "cpu",
+        progress: bool | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self._keep_arguments(locals())
+
+    def make_latent(self, size: int) -> Latent:
+        return GaussianLatent(size)
+
+
+class CatVAEKnockoffs(AutoencoderKnockoffs):
+    """Knockoffs from a VAE with a Gumbel-softmax latent.
+
+    The latent is ``latent_dim`` variables of ``n_categories`` categories, relaxed at ``temperature``; the
+    defaults are the paper's. All other options are those of `VAEKnockoffs`.
+    """
+
+    n_categories: int
+    temperature: float
+
+    def __init__(
+        self,
+        *,
+        latent_dim: int | None = 20,
+        n_categories: int = 10,
+        temperature: float = 1.0,
+        hidden_layers: Sequence[int] | None = None,
+        activation: str = "silu",
+        weight_decay: float = 1.0,
+        learning_rate: float = 0.01,
+        epochs: int | None = None,
+        batch_size: int | None = None,
+        validation_fraction: float = 0.15,
+        repair: bool = True,
+        match_marginals: bool = True,
+        block_size: int = 1500,
+        column_types: ColumnTypes = None,
+        device: str = "cpu",
+        progress: bool | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self._keep_arguments(locals())
+
+    def make_latent(self, size: int) -> Latent:
+        categories = check_count("n_categories", self.n_categories, 2)
+        return GumbelLatent(size, categories, check_positive("temperature", self.temperature))

@@ -1,0 +1,48 @@
+"""The fit, step by step: Algorithm 1 of Liu and Zheng (2018), and a repair of what its latent leaves over."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pyknock.data import Table
+from pyknock.generators.vae.adjustments import gaps, relatives
+from pyknock.generators.vae.encoding.coding import fit_coders
+from pyknock.generators.vae.encoding.layout import FeatureLayout
+from pyknock.generators.vae.model import FittedVAE
+from pyknock.generators.vae.network.fitting import fit_network
+from pyknock.generators.vae.network.training import history_frame
+from pyknock.generators.vae.residuals import fit_repair
+
+if TYPE_CHECKING:
+    from pyknock.generators.vae.estimators import AutoencoderKnockoffs
+
+
+def fit_vae(
+    table: Table, groups: np.ndarray, options: AutoencoderKnockoffs, rng: np.random.Generator
+) -> tuple[FittedVAE, pd.DataFrame]:
+    """Return the model, and the history of its training."""
+    values = table.values
+
+    # 1. Encode each column as features with simple likelihoods.
+    layout = FeatureLayout(fit_coders(table, rng), groups)
+    if groups.max() < 0:
+        return FittedVAE(layout), history_frame()
+
+    # 2. Train the auto-encoder.
+    network, history = fit_network(values, layout, options, rng)
+    model = FittedVAE(layout, network)
+    if not options.repair:
+        return model, history
+
+    # 3. Draw each row's latent, and fit a Gaussian law to the residuals.
+    given, bounds = network.condition_all(layout.in_chunks(values), len(values), rng)
+    model.repair = fit_repair(given, bounds, layout.groups, network.strength(), options.block_size, rng)
+    del given, bounds
+
+    # 4. Prepare the adjustments for related rows and for gaps.
+    model.likeness_bar = relatives.find_bar(values, layout, network, model.repair, rng)
+    model.neighbours = gaps.find_neighbours(values, groups, layout, network, model.repair, rng)
+    return model, history
