@@ -20,7 +20,7 @@ def blocks(page, language):
     ("code", "absent"),
     [
         ("import pyknock, pyknock.cli", "torch matplotlib rpy2 numpy"),
-        ("import pyknock; pyknock.select; pyknock.diagnose; pyknock.GaussianKnockoffs", "torch matplotlib rpy2"),
+        ("import pyknock; pyknock.select; pyknock.diagnose; pyknock.VAEKnockoffs", "torch matplotlib rpy2"),
     ],
 )
 def test_heavy_libraries_load_only_when_needed(code, absent):

@@ -126,7 +126,7 @@ def test_groups_covariates_and_excluded_columns(linear):
     frame = pd.DataFrame(linear[0][:, :6]).add_prefix("v").assign(name=[f"n{i}" for i in range(300)])
     frame["twin"] = frame.v0 + 0.01 * noise(300, 3)
     y = frame.v0 + 3 * frame.v4 + noise(300)
-    options = {"covariates": "v4", "exclude": "name", "generator": "gaussian", "random_state": 0}
+    options = {"covariates": "v4", "exclude": "name", "random_state": 0}
     result = conditional_test(frame, y, 0.001, groups={"pair": ["v0", "twin"]}, **options)
     assert (result.names, result.selected_groups) == (["v0", "twin"], ["pair"])
     assert np.isnan(result.pvalues).tolist() == [name in ("v4", "name") for name in frame]

@@ -16,9 +16,10 @@ from pyknock.generators.vae import state
 from pyknock.generators.vae.draw import draw_knockoffs, redraw_columns
 from pyknock.generators.vae.fit import fit_vae
 from pyknock.generators.vae.model import FittedVAE
+from pyknock.generators.vae.network.devices import multiply_on
 from pyknock.generators.vae.network.latents import GaussianLatent, GumbelLatent, Latent
 from pyknock.generators.vae.network.layers import ACTIVATIONS
-from pyknock.generators.vae.network.training import check_device, history_frame
+from pyknock.generators.vae.network.training import history_frame
 
 
 class AutoencoderKnockoffs(KnockoffGenerator):
@@ -91,7 +92,7 @@ class AutoencoderKnockoffs(KnockoffGenerator):
         check_flag("match_marginals", self.match_marginals)
         check_flag("progress", self.progress is not None and self.progress)
         self.make_latent(1)
-        check_device(self.device)
+        multiply_on(self.device)
 
     def _state(self) -> dict[str, Any]:
         return {**state.to_state(self._model), "history": self.history_.to_dict("list")}
@@ -130,7 +131,7 @@ class VAEKnockoffs(AutoencoderKnockoffs):
         block_size: The most columns that the repair models jointly; wider tables are split into blocks.
         column_types: Overrides of the inferred types, as a mapping from names or indices, or one per column:
             ``"continuous"``, ``"binary"``, ``"count"``, ``"ordinal"``, ``"categorical"``, ``"zero_inflated"``.
-        device: The torch device of the network.
+        device: The torch device of the matrix products in training.
         progress: Whether to show a progress bar; by default one appears after five seconds.
         random_state: The seed of the fit, and of draws that are not given their own.
 

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from pyknock._checks import check_choice, check_count, listing, warn
+from pyknock._checks import DivergenceError, check_choice, check_count, listing, warn
 from pyknock._random import Seed
 from pyknock._torch import Tensor, nn, torch
 from pyknock.data import ColumnTypes
 from pyknock.generators.numeric import NumericGenerator
 from pyknock.generators.vae.network.latents import GaussianLatent, GumbelLatent, Latent
-from pyknock.generators.vae.network.layers import Dense, hidden_layers
-from pyknock.generators.vae.network.likelihoods.base import as_array
-from pyknock.generators.vae.network.settings import torch_settings
-from pyknock.generators.vae.network.training import Schedule, history_frame, train
+from pyknock.generators.vae.network.training import history_frame
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,55 @@ _MEASURED = (
 RECIPES = {
     "setting1": Recipe(GaussianLatent(300), (500, 400), (500, 400), "tanh", 0.2, "mean", _MEASURED[0]),
     "setting2": Recipe(GaussianLatent(300), (500, 400), (), "relu", 0.3, "threshold", _MEASURED[1]),
-    "hiv": Recipe(
-        GumbelLatent(20, 10, 1.0, categorical_kl=True), (200,), (200,), "relu", 0.0, "bernoulli", _MEASURED[2]
-    ),
+    "hiv": Recipe(GumbelLatent(20, 10, 1.0), (200,), (200,), "relu", 0.0, "bernoulli", _MEASURED[2]),
 }
+
+
+@contextmanager
+def torch_settings() -> Iterator[None]:
+    """Pin torch's global settings for a block of work, and put them back.
+
+    One thread gives the same numbers on any number of cores, and does not hang in a forked process.
+    """
+    threads, dtype = torch.get_num_threads(), torch.get_default_dtype()
+    torch.set_num_threads(1)
+    torch.set_default_dtype(torch.float32)
+    try:
+        with torch.inference_mode(False), torch.enable_grad():
+            yield
+    finally:
+        torch.set_num_threads(threads)
+        torch.set_default_dtype(dtype)
+
+
+class Dense(nn.Module):
+    """An affine layer with Glorot's uniform start, drawn from a private generator."""
+
+    def __init__(self, inputs: int, outputs: int, rng: np.random.Generator) -> None:
+        super().__init__()
+        weight = rng.uniform(-1, 1, (inputs, outputs)) * np.sqrt(6 / (inputs + outputs))
+        self.weight = nn.Parameter(torch.tensor(weight, dtype=torch.float32))
+        self.bias = nn.Parameter(torch.zeros(outputs, dtype=torch.float32))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.addmm(self.bias, x, self.weight)
+
+
+def hidden_layers(sizes: Sequence[int], activation: str, rng: np.random.Generator) -> list[nn.Module]:
+    kind = {"tanh": nn.Tanh, "relu": nn.ReLU}[activation]
+    return [layer for pair in pairwise(sizes) for layer in (Dense(*pair, rng), kind())]
+
+
+def _draw_latent(latent: Latent, output: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
+    """A draw and its KL divergence. As in the paper, a Gumbel-softmax draw is charged that of its categories."""
+    if isinstance(latent, GumbelLatent):
+        log_shares = output.reshape(len(output), latent.size, latent.categories).log_softmax(dim=2)
+        relaxed = torch.softmax((log_shares + noise.reshape(log_shares.shape)) / latent.temperature, dim=2)
+        return relaxed.flatten(1), (log_shares.exp() * (log_shares + math.log(latent.categories))).sum(dim=(1, 2))
+    mean, log_sd = output.chunk(2, dim=1)
+    log_sd = log_sd.clamp(-8, 4)
+    sd = log_sd.exp()
+    return mean + sd * noise, (0.5 * (mean.square() + sd.square() - 1) - log_sd).sum(dim=1)
 
 
 class _Network(nn.Module):
@@ -61,7 +107,7 @@ class _Network(nn.Module):
         self.decoder = nn.Sequential(*decoder, Dense(widths[-1], p, rng))
 
     def forward(self, x: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
-        z, divergence = self.latent.draw(self.encoder(x), noise)
+        z, divergence = _draw_latent(self.latent, self.encoder(x), noise)
         return self.decoder(z), divergence
 
     def loss(self, parts: Tensor, noise: Tensor) -> Tensor:
@@ -98,7 +144,8 @@ class LiuZhengKnockoffs(NumericGenerator):
 
     def _fit_numbers(self, values: np.ndarray, groups: np.ndarray, names: list[str], rng: np.random.Generator) -> None:
         recipe = RECIPES[check_choice("setting", self.setting, RECIPES)]
-        schedule = Schedule(check_count("epochs", self.epochs), check_count("batch_size", self.batch_size, 3))
+        check_count("epochs", self.epochs)
+        check_count("batch_size", self.batch_size, 3)
         self._limits = np.array([values.min(axis=0), values.max(axis=0)])
         many = ~((values == self._limits[0]) | (values == self._limits[1])).all(axis=0)
         if recipe.output != "mean" and many.any():
@@ -111,10 +158,31 @@ class LiuZhengKnockoffs(NumericGenerator):
         )
         with torch_settings():
             self._network = _Network(recipe, values.shape[1], rng)
-            optimiser = torch.optim.Adam(self._network.parameters(), lr=1e-3, eps=1e-7, fused=True)
-            history = train(self._network, optimiser, self._unit(values), np.empty(0, int), schedule, rng)
-        self.history_ = history_frame(history)
+            elbos = self._train(self._unit(values), rng)
+        epochs = list(range(1, self.epochs + 1))
+        self.history_ = history_frame(
+            {"epoch": epochs, "train_elbo": elbos, "validation_elbo": [math.nan] * len(elbos)}
+        )
         self._network.eval().zero_grad()
+
+    def _train(self, data: Tensor, rng: np.random.Generator) -> list[float]:
+        """Return the ELBO per row of each epoch."""
+        optimiser = torch.optim.Adam(self._network.parameters(), lr=1e-3, eps=1e-7, fused=True)
+        steps, elbos = math.ceil(len(data) / self.batch_size), []
+        for _ in range(self.epochs):
+            elbos.append(0.0)
+            for batch in np.array_split(rng.permutation(len(data)), steps):
+                loss = self._network.loss(data[torch.as_tensor(batch)], self._noise(len(batch), rng)).mean()
+                optimiser.zero_grad()
+                loss.backward()
+                optimiser.step()
+                elbos[-1] -= float(loss.detach()) / steps
+        if not math.isfinite(elbos[-1]):
+            raise DivergenceError("Training diverged: the ELBO is no longer finite. Check X for extreme values.")
+        return elbos
+
+    def _noise(self, rows: int, rng: np.random.Generator) -> Tensor:
+        return torch.as_tensor(self._network.latent.noise(rows, rng))
 
     def _unit(self, values: np.ndarray) -> Tensor:
         return torch.as_tensor((values - self._limits[0]) / np.ptp(self._limits, axis=0), dtype=torch.float32)
@@ -122,14 +190,14 @@ class LiuZhengKnockoffs(NumericGenerator):
     def _draw_numbers(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         network = self._network
         with torch_settings():
-            output = as_array(network(self._unit(values), torch.as_tensor(network.latent.noise(len(values), rng)))[0])
+            output = network(self._unit(values), self._noise(len(values), rng))[0].detach().numpy()
         if network.recipe.output == "mean":
             return self._limits[0] + output * np.ptp(self._limits, axis=0)
         noise = rng.logistic(size=output.shape) if network.recipe.output == "bernoulli" else 0.0
         return np.where(output + noise > 0, self._limits[1], self._limits[0])
 
     def _state(self) -> dict[str, Any]:
-        weights = {name: as_array(tensor) for name, tensor in self._network.state_dict().items()}
+        weights = {name: tensor.numpy() for name, tensor in self._network.state_dict().items()}
         history = self.history_.to_dict("list")
         return {"varying": self.varying_, "limits": self._limits, "weights": weights, "history": history}
 

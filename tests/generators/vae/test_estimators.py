@@ -136,25 +136,25 @@ def test_divergence_is_an_error(rate, linear):
     assert not generator.__sklearn_is_fitted__()
 
 
+@pytest.mark.filterwarnings("ignore:The paper's")
 def test_the_callers_torch_settings_do_not_matter(linear):
-    expected = VAEKnockoffs(epochs=2, random_state=0).fit(linear[0]).sample()
+    recipe = pyknock.recipes.liu_zheng("setting1", epochs=1, random_state=0)
+    expected = recipe.fit(linear[0]).sample()
     torch.set_default_dtype(torch.float64)
     try:
         with torch.no_grad():
-            np.testing.assert_array_equal(VAEKnockoffs(epochs=2, random_state=0).fit(linear[0]).sample(), expected)
+            np.testing.assert_array_equal(recipe.fit(linear[0]).sample(), expected)
         assert torch.get_default_dtype() == torch.float64
     finally:
         torch.set_default_dtype(torch.float32)
 
 
-def test_every_tensor_of_the_loss_follows_the_device(clinic):
-    """torch's meta device holds no data, but refuses to mix with the CPU just as a GPU does."""
-    generator = VAEKnockoffs(epochs=1, random_state=0).fit(clinic.mask(np.eye(300, 9, dtype=bool)))
-    network = generator._network.to("meta")
-    x = torch.zeros(4, network.heads.n_parts, device="meta")
-    output = network._pass(network.heads.features(x, x), torch.zeros(4, generator.latent_dim_, device="meta"))[2]
-    for head, span in network.heads.spans():
-        assert head.log_prob(x[:, span], x[:, span], output[:, span], output[:, -1]).is_meta
+def test_a_torch_device_does_the_products_of_training(clinic, monkeypatch):
+    devices, as_tensor = set(), torch.as_tensor
+    monkeypatch.setattr(torch, "as_tensor", lambda x, device: devices.add(device) or as_tensor(x, device=device))
+    plain, moved = (VAEKnockoffs(epochs=2, device=name, random_state=0).fit(clinic) for name in ("cpu", "cpu:0"))
+    assert devices == {"cpu:0"}
+    np.testing.assert_allclose(moved.history_, plain.history_, rtol=1e-3)
 
 
 def test_a_memory_map_is_streamed(tmp_path, monkeypatch):

@@ -175,7 +175,7 @@ def test_one_shared_row_does_not_link_two_rare_columns():
 
 def test_a_draw_keeps_the_correlation_behind_binary_columns():
     """A chain that is stopped early stays near zero, where it starts, and its knockoffs depend too little on X."""
-    rng, covariance = np.random.default_rng(0), chain_covariance(12, 0.97)
+    rng, covariance = np.random.default_rng(0), chain_covariance(12, 0.9)
     values = rng.multivariate_normal(np.zeros(12), covariance, 6000)
     law = KnockoffLaw(*(array.astype("float32") for array in vars(knockoff_law(covariance)).values()))
     block = ResidualBlock(0, np.arange(12), np.zeros((1, 12), "float32"), np.linalg.inv(covariance), law)

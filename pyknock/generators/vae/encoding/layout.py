@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pyknock._arrays import gathered
-from pyknock._compiled import compiled
 from pyknock._threads import in_threads, spans
 from pyknock.data import Column
 from pyknock.data.groups import COVARIATE
@@ -81,7 +80,10 @@ class FeatureLayout:
     def encode(self, values: np.ndarray) -> np.ndarray:
         """Rows x features, from rows x columns of values."""
         values, features = np.ascontiguousarray(values), np.empty((len(values), self.count), dtype=np.float32)
-        _map_linearly(values, *self._lines, features)
+        columns, places, origin, slope = self._lines
+        for rows in spans(len(values), 2**16 // max(len(columns), 1) + 1):  # Strips stay in the cache.
+            mapped = (values[rows].take(columns, axis=1) - origin) * slope
+            features[rows, slice(None) if len(places) == self.count else places] = mapped.clip(-_LARGEST, _LARGEST)
 
         def encode_columns(batch: np.ndarray) -> None:
             columns = zip(batch, gathered(values, batch), strict=True)
@@ -116,18 +118,3 @@ def _batch_width(n: int) -> int:
 
 def _batches(columns: np.ndarray, n: int) -> list[np.ndarray]:
     return [columns[span] for span in spans(len(columns), _batch_width(n))]
-
-
-@compiled
-def _map_linearly(
-    values: np.ndarray,
-    columns: np.ndarray,
-    places: np.ndarray,
-    origin: np.ndarray,
-    slope: np.ndarray,
-    features: np.ndarray,
-) -> None:
-    for i in range(len(values)):
-        for k in range(len(columns)):
-            feature = (values[i, columns[k]] - origin[k]) * slope[k]
-            features[i, places[k]] = _LARGEST if feature > _LARGEST else -_LARGEST if feature < -_LARGEST else feature

@@ -1,1 +1,1 @@
-"""The torch side of a VAE generator: latents, networks and the trainer."""
+"""The auto-encoder: its latents, likelihoods and layers, each with its own gradient, and their training."""

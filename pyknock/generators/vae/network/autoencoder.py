@@ -2,32 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from pyknock._threads import in_threads, spans
-from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.bounds import Bounds, side_by_side
 from pyknock.generators.vae.encoding.components import Components
 from pyknock.generators.vae.encoding.layout import Block
+from pyknock.generators.vae.network.devices import Multiply
 from pyknock.generators.vae.network.latents import Latent
 from pyknock.generators.vae.network.layers import TwoPaths
 from pyknock.generators.vae.network.likelihoods import LIKELIHOODS, Likelihood, Residuals
-from pyknock.generators.vae.network.likelihoods.base import as_array, assign
-from pyknock.generators.vae.network.settings import torch_settings
 
+_SPREAD = (-6, 6)
 _BATCH = 512
 
 
-class Heads(nn.Module):
+class Heads:
     """The likelihoods of all features. ``width`` features are modelled, of ``n_features`` in all."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
-        super().__init__()
         self.all = [LIKELIHOODS[block.likelihood](block.width, block.levels) for block in blocks]
-        self.registered = nn.ModuleList(self.all)
         self.n_features = sum(block.width for block in blocks)
         self.width = sum(block.width for block in blocks if not block.given)
 
@@ -43,37 +40,29 @@ class Heads(nn.Module):
         eta, slope = np.hstack([head.initialise(features[:, span]) for head, span in self.spans(given=True)])
         return eta[: self.width], slope[: self.width]
 
-    def inputs(self, x: Tensor, seen: Tensor | None) -> Tensor:
-        blocks = [head.inputs(x[:, span]) for head, span in self.spans(given=True)]
-        inputs = blocks[0] if len(blocks) == 1 else torch.cat(blocks, dim=1)
+    def inputs(self, x: np.ndarray, seen: np.ndarray | None) -> np.ndarray:
+        inputs = side_by_side([head.inputs(x[:, span]) for head, span in self.spans(given=True)])
         return inputs if seen is None else inputs * seen
 
     def modelled_inputs(self, features: np.ndarray) -> np.ndarray:
-        """The inputs of the modelled features, as an array."""
-        device = next(self.parameters()).device
-        return as_array(self.inputs(*fill_gaps(torch.as_tensor(features, device=device))))[:, : self.width]
+        return self.inputs(*fill_gaps(features))[:, : self.width]
 
 
-def fill_gaps(features: Tensor) -> tuple[Tensor, Tensor | None]:
+def fill_gaps(features: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the features with zeros in their gaps, and the mask of the rest if there are any."""
-    if not features.sum().isnan():
-        return features, None
-    return features.nan_to_num(), (~features.isnan()).float()
+    gaps = np.isnan(features)
+    return (np.where(gaps, 0, features), (~gaps).astype(np.float32)) if gaps.any() else (features, None)
 
 
-class Autoencoder(nn.Module):
-    reading: Tensor
-
+class Autoencoder:
     def __init__(
         self, heads: Heads, latent: Latent, hidden: Sequence[int], activation: str, rng: np.random.Generator
     ) -> None:
-        super().__init__()
         self.heads, self.latent = heads, latent
         self.hidden = tuple(hidden)
         n_given = heads.n_features - heads.width
         self.encoder = TwoPaths(heads.n_features + 1, hidden, latent.n_outputs, activation, rng)
         self.decoder = TwoPaths(latent.width + n_given, hidden, heads.width + 1, activation, rng)
-        self.register_buffer("reading", torch.tensor(latent.reading(), dtype=torch.float32), persistent=False)
 
     def start_from(self, components: Components, eta: np.ndarray, slope: np.ndarray, rng: np.random.Generator) -> None:
         """Set the linear paths to probabilistic PCA. Latent variables beyond the components start almost idle."""
@@ -84,24 +73,31 @@ class Autoencoder(nn.Module):
         loadings = directions * np.sqrt(variances * explained)
         weights, bias = self.latent.imitate(1 - explained)
         posterior_mean = directions * np.sqrt(explained / variances)
-        assign(self.encoder.linear.weight[:m], posterior_mean @ weights / self.encoder.linear_gain)
-        assign(self.encoder.linear.bias, bias)
-        decoding = self.latent.reading() @ (loadings.T * slope)
-        assign(self.decoder.linear.weight[: self.latent.width, :m], decoding / self.decoder.linear_gain)
-        assign(self.decoder.linear.bias[:m], eta)
+        encoder, decoder = self.encoder.linear, self.decoder.linear
+        encoder.weight.value[:m] = posterior_mean @ weights / encoder.gain
+        encoder.bias.value[:] = bias
+        decoder.weight.value[: self.latent.width, :m] = self.latent.reading() @ (loadings.T * slope) / decoder.gain
+        decoder.bias.value[:m] = eta
         for head, span in self.heads.spans():
             head.explain((loadings[span] ** 2).sum(axis=1))
 
-    def loss(self, features: Tensor, noise: Tensor) -> Tensor:
-        """The negative ELBO of each row."""
+    def elbo(
+        self, features: np.ndarray, noise: np.ndarray, learn: bool = False, multiply: Multiply = np.matmul
+    ) -> np.ndarray:
+        """The ELBO of each row. With ``learn``, every parameter gets the gradient of their sum."""
         x, seen = fill_gaps(features)
-        _, loss, output = self._pass(self.heads.inputs(x, seen), noise)
-        spread = output[:, -1].clamp(-6, 6)
+        _, divergence, output, backward = self._pass(self.heads.inputs(x, seen), noise, multiply)
+        spread = np.clip(output[:, -1], *_SPREAD)
+        elbo, gradient = -divergence, np.zeros_like(output)
         for head, span in self.heads.spans():
-            loss = loss - head.log_prob(x[:, span], None if seen is None else seen[:, span], output[:, span], spread)
-        return loss
+            found = head.log_prob(x[:, span], None if seen is None else seen[:, span], output[:, span], spread)
+            elbo = elbo + found.rows
+            gradient[:, span] = found.eta
+            gradient[:, -1] += found.spread * (spread == output[:, -1])
+        if learn:
+            backward(gradient)
+        return elbo
 
-    @torch_settings()
     def condition(
         self, features: np.ndarray, rng: np.random.Generator, noise: np.ndarray | None = None
     ) -> tuple[np.ndarray, Residuals]:
@@ -111,7 +107,7 @@ class Autoencoder(nn.Module):
         """
         given, output = self._decode(features, self.latent.noise(len(features), rng) if noise is None else noise)
         heads = list(self.heads.spans())
-        spread = np.clip(output[:, -1], -6, 6)
+        spread = np.clip(output[:, -1], *_SPREAD)
         found = [head.residuals(features[:, span], output[:, span], spread, rng) for head, span in heads]
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -140,37 +136,50 @@ class Autoencoder(nn.Module):
 
     def strength(self) -> np.ndarray:
         """How much each of the things that are conditioned on moves the features."""
-        weights, width = as_array(self.decoder.linear.weight), self.latent.width
+        weights, width = self.decoder.linear.weight.value, self.latent.width
         return np.linalg.norm(np.vstack([self.latent.reading().T @ weights[:width], weights[width:]]), axis=1)
 
     def state(self) -> dict[str, Any]:
-        weights = {name: as_array(tensor) for name, tensor in self.state_dict().items()}
-        return {"latent_dim": self.latent.size, "hidden_layers": self.hidden, "weights": weights}
+        return {"latent_dim": self.latent.size, "hidden_layers": self.hidden, "weights": self.arrays()}
 
     @classmethod
     def from_state(cls, state: dict[str, Any], blocks: Sequence[Block], latent: Latent, activation: str) -> Autoencoder:
-        with torch_settings():
-            network = cls(Heads(blocks), latent, state["hidden_layers"], activation, np.random.default_rng(0))
-            network.load_state_dict({name: torch.tensor(w) for name, w in state["weights"].items()})
+        network = cls(Heads(blocks), latent, state["hidden_layers"], activation, np.random.default_rng(0))
+        for name, array in network.arrays().items():
+            array[...] = state["weights"][name].reshape(array.shape)
         return network
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Everything that was fitted, by its name in a model file."""
+        arrays = {}
+        for k, head in enumerate(self.heads.all):
+            arrays.update({f"heads.registered.{k}.{name}": array for name, array in head.arrays().items()})
+        for side, paths in (("encoder", self.encoder), ("decoder", self.decoder)):
+            for name, layer in paths.layers().items():
+                arrays[f"{side}.{name}.weight"] = layer.weight.value
+                arrays[f"{side}.{name}.bias"] = layer.bias.value
+        return arrays
 
     def _decode(self, features: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What is conditioned on and the decoder's output, in batches that stay in the cache."""
         output = np.empty((len(features), self.heads.width + 1), dtype=np.float32)
+        reading = self.latent.reading().astype(np.float32)
 
-        @torch.no_grad()
         def decode(rows: slice) -> np.ndarray:
-            torch.set_num_threads(1)  # Each new thread starts with torch's default.
-            x, own = (torch.as_tensor(array[rows], device=self.reading.device) for array in (features, noise))
-            inputs = self.heads.inputs(*fill_gaps(x))
-            z, _, decoded = self._pass(inputs, own)
-            output[rows] = as_array(decoded)
-            return as_array(torch.cat([z @ self.reading, inputs[:, self.heads.width :]], dim=1))
+            inputs = self.heads.inputs(*fill_gaps(features[rows]))
+            z, _, output[rows], _ = self._pass(inputs, noise[rows], np.matmul)
+            return np.hstack([z @ reading, inputs[:, self.heads.width :]])
 
         return np.vstack(in_threads(decode, spans(len(features), _BATCH), features.size)), output
 
-    def _pass(self, inputs: Tensor, noise: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def _pass(
+        self, inputs: np.ndarray, noise: np.ndarray, multiply: Multiply
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Callable[[np.ndarray], object]]:
+        """The latent's draw and divergence, the decoder's output, and the way back from a gradient in that."""
         # A row's overall size tells the encoder how much to trust it, which no linear function of it can.
-        size = torch.log(inputs.square().mean(dim=1, keepdim=True) + 0.1)
-        z, divergence = self.latent.draw(self.encoder(torch.cat([inputs, size], dim=1)), noise)
-        return z, divergence, self.decoder(torch.cat([z, inputs[:, self.heads.width :]], dim=1))
+        size = np.log(np.einsum("ij,ij->i", inputs, inputs) / inputs.shape[1] + 0.1)
+        encoded, to_inputs = self.encoder.forward(np.hstack([inputs, size[:, None]]), 0, multiply)
+        z, divergence, to_encoded = self.latent.draw(encoded, noise)
+        given = np.hstack([z, inputs[:, self.heads.width :]])
+        output, to_latent = self.decoder.forward(given, self.latent.width, multiply)
+        return z, divergence, output, lambda gradient: to_inputs(to_encoded(to_latent(gradient)))

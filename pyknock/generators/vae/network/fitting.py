@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
-from pyknock._torch import torch
 from pyknock.generators.vae.encoding.components import strong_components
 from pyknock.generators.vae.encoding.layout import FeatureLayout
 from pyknock.generators.vae.network.autoencoder import Autoencoder, Heads
+from pyknock.generators.vae.network.devices import multiply_on
 from pyknock.generators.vae.network.latents import Latent
-from pyknock.generators.vae.network.settings import torch_settings
-from pyknock.generators.vae.network.training import Schedule, check_device, history_frame, refine, train
+from pyknock.generators.vae.network.parameters import AdamW, Group
+from pyknock.generators.vae.network.training import Schedule, Trainer
 
 _START_ROWS = 10_000
 
@@ -36,7 +36,6 @@ class Options(Protocol):
     def make_latent(self, size: int) -> Latent: ...
 
 
-@torch_settings()
 def fit_network(
     values: np.ndarray, layout: FeatureLayout, options: Options, rng: np.random.Generator
 ) -> tuple[Autoencoder, pd.DataFrame]:
@@ -48,26 +47,12 @@ def fit_network(
     n_held_out = int(np.clip(round(options.validation_fraction * n), 1, min(n - 5, 2000)))
     network = _start(features, order[n_held_out:][:_START_ROWS], layout, options, rng)
 
-    device = check_device(options.device)
-    network.to(device)
-    paths = network.encoder, network.decoder
-    settings: list[dict[str, Any]] = [
-        {
-            "params": [w for path in paths if path.deep for w in path.deep.parameters()],
-            "weight_decay": options.weight_decay,
-        },
-        {"params": [w for path in paths for w in path.linear.parameters()]},
-        # Scales, cuts and dispersions have further to go than a weight, and little noise in their gradients.
-        {"params": [w for w in network.heads.parameters() if w.requires_grad], "lr": 4 * options.learning_rate},
-    ]
-    optimiser = torch.optim.AdamW(settings, options.learning_rate, weight_decay=0, fused=True)
     batch_size = options.batch_size or int(np.clip(n // 16, 128, 512))
     epochs = options.epochs or int(np.clip(3000 * batch_size // n, 10, 500))
     schedule = Schedule(epochs, batch_size, 1e-3 * network.heads.width, options.progress)
-    data = torch.as_tensor(features, device=device)
-    history = history_frame(train(network, optimiser, data, order[:n_held_out], schedule, rng))
-    refine(network, optimiser, data, history, schedule, rng)
-    network.zero_grad()
+    trainer = Trainer(network, AdamW(_groups(network, options)), features, schedule, multiply_on(options.device), rng)
+    history = trainer.train(order[:n_held_out])
+    trainer.refine(history)
     return network, history
 
 
@@ -83,4 +68,18 @@ def _start(
     hidden = (width, width) if options.hidden_layers is None else tuple(map(int, options.hidden_layers))
     network = Autoencoder(heads, options.make_latent(size), hidden, options.activation, rng)
     network.start_from(components.only(slice(size)), eta, slope, rng)
+    # A latent that captured a group of near copies would make the group's knockoffs copies too.
+    sizes = np.bincount(layout.groups[layout.groups >= 0])[np.maximum(layout.groups, 0)]
+    grouped = (layout.groups >= 0) & (sizes > np.bincount(layout.owner)[layout.owner])
+    for head, span in heads.spans():
+        head.keep_noisy(grouped[span])
     return network
+
+
+def _groups(network: Autoencoder, options: Options) -> list[Group]:
+    paths, rate = (network.encoder, network.decoder), options.learning_rate
+    deep = [parameter for path in paths for layer in path.deep for parameter in (layer.weight, layer.bias)]
+    linear = [parameter for path in paths for parameter in (path.linear.weight, path.linear.bias)]
+    # Scales, cuts and dispersions have further to go than a weight, and little noise in their gradients.
+    shapes = [parameter for head, _ in network.heads.spans() for parameter in head.parameters().values()]
+    return [Group(deep, rate, options.weight_decay), Group(linear, rate), Group(shapes, 4 * rate)]

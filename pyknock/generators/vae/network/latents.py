@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from scipy import special
 
-from pyknock._torch import Tensor, torch
+from pyknock.generators.vae.network.layers import Backward
+
+_LOG_SD = (-8, 4)
 
 
 class Latent(Protocol):
@@ -31,8 +32,11 @@ class Latent(Protocol):
     def mirrored(self, noise: np.ndarray) -> np.ndarray:
         """Noise of the same law, from the opposite quantiles."""
 
-    def draw(self, output: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
-        """Return a draw, and the KL divergence of its law from the prior."""
+    def draw(self, output: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray, Backward]:
+        """Return a draw, the KL divergence of its law from the prior, and the way back.
+
+        That takes the gradient of the log-likelihood in the draw to the gradient of the ELBO in ``output``.
+        """
 
     def imitate(self, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Weights and bias that map the mean of a Gaussian posterior with ``variance`` to a like encoder output."""
@@ -61,11 +65,16 @@ class GaussianLatent:
     def mirrored(self, noise: np.ndarray) -> np.ndarray:
         return -noise
 
-    def draw(self, output: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
-        mean, log_sd = output.chunk(2, dim=1)
-        log_sd = log_sd.clamp(-8, 4)
-        sd = log_sd.exp()
-        return mean + sd * noise, (0.5 * (mean.square() + sd.square() - 1) - log_sd).sum(dim=1)
+    def draw(self, output: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray, Backward]:
+        mean, raw = output[:, : self.size], output[:, self.size :]
+        log_sd = np.minimum(np.maximum(raw, _LOG_SD[0]), _LOG_SD[1])
+        sd = np.exp(log_sd)
+        divergence = (0.5 * (mean * mean + sd * sd - 1) - log_sd).sum(axis=1)
+
+        def backward(gradient: np.ndarray) -> np.ndarray:
+            return np.hstack([gradient - mean, (1 + sd * (gradient * noise - sd)) * (log_sd == raw)])
+
+        return mean + sd * noise, divergence, backward
 
     def imitate(self, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.eye(self.size, 2 * self.size), np.r_[np.zeros(self.size), 0.5 * np.log(variance)]
@@ -79,14 +88,13 @@ class GumbelLatent:
     """Relaxed categorical variables with a uniform prior.
 
     The decoder sees the relaxed draw, which can carry far more about a row than its category does. So the ELBO
-    charges the divergence of the relaxed laws (Maddison, Mnih and Teh, 2017). ``categorical_kl`` charges that of
-    the categories instead (Jang, Gu and Poole, 2017), which lets knockoffs nearly copy X.
+    charges the divergence of the relaxed laws (Maddison, Mnih and Teh, 2017). That of the categories
+    (Jang, Gu and Poole, 2017) would let knockoffs nearly copy X.
     """
 
     size: int
     categories: int
     temperature: float
-    categorical_kl: bool = False
 
     @property
     def width(self) -> int:
@@ -102,15 +110,26 @@ class GumbelLatent:
     def mirrored(self, noise: np.ndarray) -> np.ndarray:
         return -np.log(-np.log(-np.expm1(-np.exp(-noise.astype(float)))) + 1e-30).astype(np.float32)
 
-    def draw(self, output: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
-        shape = (len(output), self.size, self.categories)
-        log_shares = output.reshape(shape).log_softmax(dim=2)
-        noise = noise.reshape(shape)
-        relaxed = torch.softmax((log_shares + noise) / self.temperature, dim=2).flatten(1)
-        if self.categorical_kl:
-            return relaxed, (log_shares.exp() * (log_shares + math.log(self.categories))).sum(dim=(1, 2))
-        shift = (-log_shares - noise).logsumexp(dim=2) - (-noise).logsumexp(dim=2)
-        return relaxed, (log_shares.sum(dim=2) + self.categories * shift).sum(dim=1)
+    def draw(self, output: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray, Backward]:
+        # Categories come first, where sums over them are fast. Nothing below depends on a shift of the logits.
+        logits, noise = (self._by_category(each) for each in (output, noise))
+        perturbed = logits + noise
+        relaxed = _softmax(perturbed / self.temperature)[0]
+        opposite, normaliser = _softmax(-perturbed)
+        divergence = (logits.sum(axis=0) + self.categories * (normaliser - _softmax(-noise)[1])).sum(axis=1)
+
+        def backward(gradient: np.ndarray) -> np.ndarray:
+            pull = relaxed * self._by_category(gradient)
+            through_draw = (pull - relaxed * pull.sum(axis=0)) / self.temperature
+            return self._by_row(through_draw + self.categories * opposite - 1)
+
+        return self._by_row(relaxed), divergence, backward
+
+    def _by_category(self, values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(values.T.reshape(self.size, self.categories, -1).transpose(1, 2, 0))
+
+    def _by_row(self, values: np.ndarray) -> np.ndarray:
+        return values.transpose(1, 2, 0).reshape(-1, self.width)
 
     def imitate(self, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Each category stands for a normal quantile, and the mean tilts the logits toward its side.
@@ -120,3 +139,11 @@ class GumbelLatent:
     def reading(self) -> np.ndarray:
         quantiles = special.ndtri((np.arange(self.categories) + 0.5) / self.categories)
         return np.kron(np.eye(self.size), quantiles[:, None])
+
+
+def _softmax(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Along the first axis, with the log of its normaliser."""
+    top = x.max(axis=0)
+    shares = np.exp(np.maximum(x - top, -30))
+    total = shares.sum(axis=0)
+    return shares / total, top + np.log(total)

@@ -1,4 +1,4 @@
-"""Layers that take their starting weights from a private generator, never from torch's global one."""
+"""The layers of the encoder and the decoder."""
 
 from __future__ import annotations
 
@@ -6,40 +6,74 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy import special
 
-from pyknock._torch import Tensor, nn, torch
+from pyknock.generators.vae.network.devices import Multiply
+from pyknock.generators.vae.network.parameters import Parameter
 
-ACTIVATIONS: dict[str, Callable[[], nn.Module]] = {
-    "silu": nn.SiLU,
-    "relu": nn.ReLU,
-    "tanh": nn.Tanh,
-    "elu": nn.ELU,
-    "gelu": nn.GELU,
+# Takes the gradient in a step's output, sets that in its parameters, and returns that in its input.
+Backward = Callable[[np.ndarray], np.ndarray]
+
+
+def _silu(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    gate = 0.5 + 0.5 * np.tanh(0.5 * x)
+    value = x * gate
+    return value, gate + value * (1 - gate)
+
+
+def _tanh(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    value = np.tanh(x)
+    return value, 1 - value * value
+
+
+def _elu(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    slope = np.exp(np.minimum(x, 0))
+    return np.maximum(x, 0) + slope - 1, slope
+
+
+def _gelu(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    gate = special.ndtr(x)
+    return x * gate, gate + x * normal_density(x)
+
+
+def normal_density(x: np.ndarray) -> np.ndarray:
+    # The floor keeps products of the result out of the subnormal numbers, on which processors are slow.
+    return np.exp(np.maximum(-0.5 * x * x, -50)) * 0.3989422804
+
+
+# Each returns its values and its slopes.
+ACTIVATIONS: dict[str, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]] = {
+    "silu": _silu,
+    "relu": lambda x: (np.maximum(x, 0), x > 0),
+    "tanh": _tanh,
+    "elu": _elu,
+    "gelu": _gelu,
 }
 
 
-class Dense(nn.Module):
-    """An affine layer, with Glorot's uniform start if ``rng`` is given and zeros otherwise."""
+class Affine:
+    """``gain`` x input x weight + bias, with Glorot's uniform start if ``rng`` is given and zeros otherwise."""
 
-    def __init__(self, inputs: int, outputs: int, rng: np.random.Generator | None = None) -> None:
-        super().__init__()
+    def __init__(self, inputs: int, outputs: int, rng: np.random.Generator | None = None, gain: float = 1.0) -> None:
         weight = np.zeros((inputs, outputs)) if rng is None else rng.uniform(-1, 1, (inputs, outputs))
-        self.weight = nn.Parameter(torch.tensor(weight * np.sqrt(6 / (inputs + outputs)), dtype=torch.float32))
-        self.bias = nn.Parameter(torch.zeros(outputs, dtype=torch.float32))
+        self.weight = Parameter(weight * np.sqrt(6 / (inputs + outputs)))
+        self.bias = Parameter(np.zeros(outputs))
+        self.gain = gain
 
-    def forward(self, x: Tensor, gain: float = 1.0, onto: Tensor | None = None) -> Tensor:
-        """The layer at ``gain`` times x, added in place to ``onto``. Both ride on the matrix product for free."""
-        if onto is None:
-            return torch.addmm(self.bias, x, self.weight, alpha=gain)
-        return onto.add_(self.bias).addmm_(x, self.weight, alpha=gain)
+    def forward(self, x: np.ndarray, multiply: Multiply) -> np.ndarray:
+        output = multiply(x, self.weight.value if self.gain == 1 else self.gain * self.weight.value)
+        output += self.bias.value
+        return output
+
+    def backward(self, x: np.ndarray, gradient: np.ndarray, wanted: int | None, multiply: Multiply) -> np.ndarray:
+        """Returns the gradient in the first ``wanted`` inputs, or in all."""
+        np.multiply(multiply(x.T, gradient), self.gain, out=self.weight.gradient)
+        self.bias.gradient[:] = np.ones(len(x), np.float32) @ gradient
+        back = multiply(gradient, self.weight.value[:wanted].T)
+        return back if self.gain == 1 else self.gain * back
 
 
-def hidden_layers(sizes: Sequence[int], activation: str, rng: np.random.Generator) -> list[nn.Module]:
-    """Activated layers from ``sizes[0]`` inputs through each of the later sizes."""
-    return [layer for pair in pairwise(sizes) for layer in (Dense(*pair, rng), ACTIVATIONS[activation]())]
-
-
-class TwoPaths(nn.Module):
+class TwoPaths:
     """A linear map plus a network that starts at zero, so that training begins from a linear model.
 
     Adam moves every weight by about the same step, so inputs are scaled down as they grow in number.
@@ -48,18 +82,32 @@ class TwoPaths(nn.Module):
     def __init__(
         self, inputs: int, hidden: Sequence[int], outputs: int, activation: str, rng: np.random.Generator
     ) -> None:
-        super().__init__()
-        self.linear_gain, self.deep_gain = min(1, 3 / inputs**0.5), min(1, 10 / inputs**0.5)
-        self.linear = Dense(inputs, outputs)
-        layers = hidden_layers([inputs, *hidden], activation, rng)
-        self.deep = nn.Sequential(*layers, Dense(hidden[-1], outputs)) if hidden else None
+        self.activation = activation
+        self.linear = Affine(inputs, outputs, gain=min(1, 3 / inputs**0.5))
+        self.deep = [Affine(*sizes, rng) for sizes in pairwise([inputs, *hidden])]
+        if hidden:
+            self.deep[0].gain = min(1, 10 / inputs**0.5)
+            self.deep.append(Affine(hidden[-1], outputs))
 
-    def forward(self, x: Tensor) -> Tensor:
-        output = self.linear(x, self.linear_gain)
-        if self.deep is None:
-            return output
-        first, *middle, last = self.deep
-        hidden = first(x, self.deep_gain)
-        for layer in middle:
-            hidden = layer(hidden)
-        return last(hidden, onto=output)
+    def layers(self) -> dict[str, Affine]:
+        """By their names in a model file."""
+        return {"linear": self.linear, **{f"deep.{2 * k}": layer for k, layer in enumerate(self.deep)}}
+
+    def forward(self, x: np.ndarray, wanted: int, multiply: Multiply) -> tuple[np.ndarray, Backward]:
+        """The output, and the way back to the first ``wanted`` inputs."""
+        output = self.linear.forward(x, multiply)
+        inputs, slopes = [x], []
+        for layer in self.deep[:-1]:
+            value, slope = ACTIVATIONS[self.activation](layer.forward(inputs[-1], multiply))
+            inputs.append(value)
+            slopes.append(slope)
+        if self.deep:
+            output += self.deep[-1].forward(inputs[-1], multiply)
+
+        def backward(gradient: np.ndarray) -> np.ndarray:
+            back = self.linear.backward(x, gradient, wanted, multiply)
+            for k in range(len(self.deep) - 1, 0, -1):
+                gradient = self.deep[k].backward(inputs[k], gradient, None, multiply) * slopes[k - 1]
+            return back + self.deep[0].backward(x, gradient, wanted, multiply) if self.deep else back
+
+        return output, backward

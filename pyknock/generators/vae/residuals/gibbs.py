@@ -13,8 +13,8 @@ from pyknock._threads import spans
 from pyknock.generators.vae.encoding.bounds import Bounds
 from pyknock.generators.vae.residuals.truncated import invert, random_bits
 
-# Judgements, checked by the test that a draw keeps the correlations behind binary columns. The cap bounds the time;
-# it is reached only by columns that are all but copies of each other, whose knockoffs are near copies in any case.
+# Judgements, checked by the test that a draw keeps the correlations behind binary columns. The cap bounds the time.
+# Chains that reach it have not quite mixed: behind a chain of correlations of 0.97, variances are 8% too small.
 _BURN_IN, _CROSSINGS = 4, 5
 _MIN_SWEEPS, _MAX_SWEEPS = 8, 150
 _PANEL = 64

@@ -7,19 +7,19 @@ import math
 import numpy as np
 from scipy import special
 
-from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.bounds import Bounds
 from pyknock.generators.vae.network.likelihoods.base import (
     Likelihood,
+    LogProb,
     Residuals,
-    as_array,
-    assign,
     column_means,
-    row_sums,
+    where_seen,
 )
+from pyknock.generators.vae.network.parameters import Parameter
 
 _LOG_DOF = (0.5, 8.0)
 _LOG_MIN_SCALE = -7.0
+_LOG_NOISY_SCALE = -0.7  # A judgement: half of the feature's standard deviation.
 
 
 class Continuous(Likelihood):
@@ -27,8 +27,8 @@ class Continuous(Likelihood):
 
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, levels)
-        self.log_scale = nn.Parameter(torch.zeros(width))
-        self.log_dof = nn.Parameter(torch.zeros(()))
+        self.log_scale = Parameter(np.zeros(width), _LOG_MIN_SCALE)
+        self.log_dof = Parameter(0.0, *_LOG_DOF)
 
     def initialise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, (squares, count) = column_means(x), _row_squares(x)
@@ -36,27 +36,46 @@ class Continuous(Likelihood):
         # The log of a row's mean square varies by sampling, and by trigamma(dof / 2) through tau.
         excess = np.var(size) - special.polygamma(1, count.mean() / 2) if len(size) else 0.0
         dof = 1 + 2 / max(float(excess), 0.01)
-        assign(self.log_dof, math.log(dof))
-        assign(self.log_scale, 0.5 * math.log(max(1 - 2 / dof, 0.3)))
+        self.log_dof.value[...] = math.log(dof)
+        self.log_scale.value[...] = 0.5 * math.log(max(1 - 2 / dof, 0.3))
         return mean, np.ones(self.width)
 
     def explain(self, share: np.ndarray) -> None:
-        assign(self.log_scale, as_array(self.log_scale) + 0.5 * np.log(np.maximum(1 - share, 0.01)))
+        self.log_scale.value[...] = self.log_scale.value + 0.5 * np.log(np.maximum(1 - share, 0.01))
 
-    def inputs(self, x: Tensor) -> Tensor:
-        return x.clamp(-10, 10)
+    def keep_noisy(self, which: np.ndarray) -> None:
+        self.log_scale.least = np.where(which, _LOG_NOISY_SCALE, _LOG_MIN_SCALE).astype(np.float32)
+        self.log_scale.value[:] = self.log_scale.clipped()
 
-    def log_prob(self, x: Tensor, seen: Tensor | None, eta: Tensor, spread: Tensor) -> Tensor:
-        log_scale, dof = self.log_scale.clamp(min=_LOG_MIN_SCALE), self.log_dof.clamp(*_LOG_DOF).exp()
-        squares = row_sums(((x - eta) * (-log_scale).exp()).square(), seen) * (-2 * spread).exp()
-        count, volume = (self.width, log_scale.sum()) if seen is None else (seen.sum(dim=1), seen @ log_scale)
-        constant = torch.lgamma((dof + count) / 2) - torch.lgamma(dof / 2) - count / 2 * torch.log(dof * math.pi)
-        return constant - volume - count * spread - (dof + count) / 2 * torch.log1p(squares / dof)
+    def inputs(self, x: np.ndarray) -> np.ndarray:
+        return np.clip(x, -10, 10)
+
+    def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
+        """The multivariate t density. A row's ``trust`` is the posterior mean of 1 / tau (Lange et al., 1989)."""
+        log_scale, dof = self.log_scale.value, math.exp(self.log_dof.value)
+        precision, row_precision = np.exp(-log_scale), np.exp(-2 * spread)
+        errors = where_seen((x - eta) * precision, seen)
+        squares = np.einsum("ij,ij->i", errors, errors) * row_precision
+        count = float(self.width) if seen is None else seen.sum(axis=1, dtype=float)
+        volume = log_scale.sum() if seen is None else seen @ log_scale
+        half, distance = (dof + count) / 2, np.log1p(squares / dof)
+        constant = special.gammaln(half) - math.lgamma(dof / 2) - count / 2 * math.log(dof * math.pi)
+
+        trust = 2 * half / (dof + squares)
+        pull = errors * (trust * row_precision).astype(np.float32)[:, None]
+        in_spread = trust * squares - count
+        in_dof = special.digamma(half) - special.digamma(dof / 2) - distance + in_spread / dof
+        self.log_scale.gradient[:] = np.einsum("ij,ij->j", pull, errors) - (
+            len(x) if seen is None else seen.sum(axis=0)
+        )
+        self.log_dof.gradient[...] = dof / 2 * in_dof.sum()
+        pull *= precision
+        return LogProb(constant - volume - count * spread - half * distance, pull, in_spread)
 
     def residuals(self, x: np.ndarray, eta: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> Residuals:
         """Also draws tau from its posterior; like the latent, it is shared by a row and its knockoff."""
-        dof = np.exp(np.clip(as_array(self.log_dof), *_LOG_DOF))
-        scale, factor = np.exp(np.maximum(as_array(self.log_scale), _LOG_MIN_SCALE)), np.exp(spread)
+        dof = np.exp(self.log_dof.clipped())
+        scale, factor = np.exp(self.log_scale.clipped()), np.exp(spread)
         residual = x - eta
         residual /= scale
         squares, count = _row_squares(residual)

@@ -6,16 +6,15 @@ import numpy as np
 from scipy import special
 
 from pyknock._compiled import compiled
-from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.bounds import Bounds
 from pyknock.generators.vae.network.likelihoods.base import (
     Likelihood,
+    LogProb,
     Residuals,
-    as_array,
-    assign,
     column_means,
-    row_sums,
+    where_seen,
 )
+from pyknock.generators.vae.network.parameters import Parameter
 
 # These limits keep the probability of zero, from which the others are built up, inside double precision.
 _LOG_SIZE = (-3.0, 5.3)
@@ -26,38 +25,41 @@ _TAIL = 1e-12
 class Count(Likelihood):
     """The variance is mean + mean^2 / size, so a large size gives the Poisson law."""
 
-    centre: Tensor
-    unit: Tensor
-
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, levels)
-        self.log_size = nn.Parameter(torch.zeros(width))
-        self.register_buffer("centre", torch.zeros(width))
-        self.register_buffer("unit", torch.ones(width))
+        self.log_size = Parameter(np.zeros(width), *_LOG_SIZE)
+        self.centre = np.zeros(width, np.float32)
+        self.unit = np.ones(width, np.float32)
 
     def initialise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, centre = column_means(x) + 0.01, column_means(np.log1p(x))
         unit = np.sqrt(column_means((np.log1p(x) - centre) ** 2)) + 0.05
         dispersion = np.maximum(column_means((x - mean) ** 2) - mean, 0.02 * mean**2) / mean**2
-        assign(self.centre, centre)
-        assign(self.unit, unit)
-        assign(self.log_size, -np.log(dispersion))
+        self.centre[:] = centre
+        self.unit[:] = unit
+        self.log_size.value[...] = -np.log(dispersion)
         return np.log(mean), unit * np.minimum(1 + 1 / mean, 2)
 
     def explain(self, share: np.ndarray) -> None:
-        assign(self.log_size, as_array(self.log_size) - 2 * np.log(np.maximum(1 - share, 0.1)))
+        self.log_size.value[...] = self.log_size.value - 2 * np.log(np.maximum(1 - share, 0.1))
 
-    def inputs(self, x: Tensor) -> Tensor:
-        return (torch.log1p(x) - self.centre) / self.unit
+    def inputs(self, x: np.ndarray) -> np.ndarray:
+        return (np.log1p(x) - self.centre) / self.unit
 
-    def log_prob(self, x: Tensor, seen: Tensor | None, eta: Tensor, spread: Tensor) -> Tensor:
-        log_size = self.log_size.clamp(*_LOG_SIZE)
-        size, odds = log_size.exp(), eta.clamp(*_LOG_MEAN) - log_size
-        ways = torch.lgamma(x + size) - torch.lgamma(size) - torch.lgamma(x + 1)
-        return row_sums(ways + x * odds - (x + size) * nn.functional.softplus(odds), seen)
+    def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
+        log_size, log_mean = self.log_size.clipped(), np.clip(eta, *_LOG_MEAN)
+        size, log_odds = np.exp(log_size), log_mean - log_size
+        odds = np.exp(log_odds)
+        total, log_total = x + size, np.log1p(odds)
+        ways = special.gammaln(total) - special.gammaln(size) - special.gammaln(x + 1)
+        in_odds = where_seen(x - total * odds / (1 + odds), seen)
+        in_size = where_seen(special.digamma(total) - special.digamma(size) - log_total, seen)
+        self.log_size.gradient[:] = size * in_size.sum(axis=0) - in_odds.sum(axis=0)
+        rows = where_seen(ways + x * log_odds - total * log_total, seen).sum(axis=1)
+        return LogProb(rows, in_odds * (log_mean == eta))
 
     def residuals(self, x: np.ndarray, eta: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> Residuals:
-        size = np.exp(np.clip(as_array(self.log_size), *_LOG_SIZE), dtype=float)
+        size = np.exp(self.log_size.clipped(), dtype=float)
         mean = np.exp(np.clip(eta, *_LOG_MEAN), dtype=float)
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

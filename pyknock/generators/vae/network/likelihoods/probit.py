@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
-from pyknock._compiled import compiled
-from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.likelihoods.base import Likelihood, Residuals, as_array, assign, row_sums
+from pyknock.generators.vae.network.layers import normal_density
+from pyknock.generators.vae.network.likelihoods.base import Likelihood, LogProb, Residuals, where_seen
+from pyknock.generators.vae.network.parameters import Parameter
 
 _FAR = 50.0
 
@@ -16,14 +16,11 @@ _FAR = 50.0
 class Ordinal(Likelihood):
     """The first cut is at 0 and the gaps between cuts are learned. FeatureLayout with fewer levels are padded."""
 
-    scores: Tensor
-    used: Tensor
-
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, levels)
-        self.log_gaps = nn.Parameter(torch.zeros(width, levels - 2), requires_grad=levels > 2)
-        self.register_buffer("scores", torch.zeros(width, levels))
-        self.register_buffer("used", torch.zeros(width, levels - 2, dtype=torch.bool))
+        self.log_gaps = Parameter(np.zeros((width, levels - 2)))
+        self.scores = np.zeros((width, levels), np.float32)
+        self.used = np.zeros((width, levels - 2), dtype=bool)
 
     def initialise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         counts = np.stack([(x == level).sum(axis=0) for level in range(self.scores.shape[1])], axis=1)
@@ -32,41 +29,52 @@ class Ordinal(Likelihood):
         shares = (counts + 0.25) * exists
         shares /= shares.sum(axis=1, keepdims=True)
         cuts = special.ndtri(np.clip(shares.cumsum(axis=1)[:, :-1], 1e-12, 1 - 1e-12))
-        density = np.pad(stats.norm.pdf(cuts), ((0, 0), (1, 1)))
-        assign(self.scores, -np.diff(density) / np.where(exists, shares, np.inf))
-        assign(self.used, exists[:, 2:])
-        assign(self.log_gaps, np.log(np.maximum(np.diff(cuts), 1e-6)))
+        density = np.pad(normal_density(cuts), ((0, 0), (1, 1)))
+        self.scores[:] = -np.diff(density) / np.where(exists, shares, np.inf)
+        self.used[:] = exists[:, 2:]
+        self.log_gaps.value[...] = np.log(np.maximum(np.diff(cuts), 1e-6))
         return -cuts[:, 0], np.ones(self.width)
 
-    def inputs(self, x: Tensor) -> Tensor:
-        return self.scores.T.gather(0, x.long())
+    def inputs(self, x: np.ndarray) -> np.ndarray:
+        return self.scores.take(self._places(x, self.scores))
 
-    def edges(self) -> Tensor:
-        """(levels + 1) x features: level k lies between edges k and k + 1."""
-        cuts = torch.where(self.used, self.log_gaps.exp().cumsum(dim=1), _FAR)
-        zero = cuts.new_zeros(self.width, 1)
-        return torch.cat([zero - _FAR, zero, cuts, zero + _FAR], dim=1).T
+    def edges(self) -> np.ndarray:
+        """Features x (levels + 1): level k lies between edges k and k + 1."""
+        edges = np.full((self.width, self.scores.shape[1] + 1), _FAR, np.float32)
+        edges[:, :2] = -_FAR, 0
+        edges[:, 2:-1] = np.where(self.used, np.exp(self.log_gaps.value).cumsum(axis=1), _FAR)
+        return edges
 
-    def log_prob(self, x: Tensor, seen: Tensor | None, eta: Tensor, spread: Tensor) -> Tensor:
-        edges, level = self.edges(), x.long()
-        low, high = edges.gather(0, level) - eta, edges.gather(0, level + 1) - eta
-        side = torch.where(low + high > 0, -1.0, 1.0)  # Subtract in the tail, where floats are precise.
-        mass = side * (torch.special.ndtr(side * high) - torch.special.ndtr(side * low))
-        return row_sums(torch.log(mass.clamp(min=0) + 1e-7), seen)
+    def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
+        edges = self.edges()
+        below = self._places(x, edges)
+        low, high = edges.take(below) - eta, edges.take(below + 1) - eta
+        side = np.copysign(np.float32(1), -low - high)  # Subtract in the tail, where floats are precise.
+        mass = np.abs(special.ndtr(side * high) - special.ndtr(side * low)) + 1e-7
+        at_low, at_high = (where_seen(normal_density(edge) / mass, seen) for edge in (low, high))
+
+        in_edges = np.bincount(below.ravel() + 1, at_high.ravel(), edges.size)
+        in_edges -= np.bincount(below.ravel(), at_low.ravel(), edges.size)
+        in_cuts = in_edges.reshape(edges.shape)[:, 2:-1] * self.used
+        self.log_gaps.gradient[:] = np.exp(self.log_gaps.value) * in_cuts[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return LogProb(where_seen(np.log(mass), seen).sum(axis=1), at_low - at_high)
 
     def residuals(self, x: np.ndarray, eta: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> Residuals:
-        edges = as_array(self.edges())
+        edges = self.edges()
         edges = np.where(np.abs(edges) >= _FAR, np.copysign(np.inf, edges), edges)
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             latent, values = eta + u, np.zeros_like(eta)
-            for cut in edges[1:-1]:
+            for cut in edges.T[1:-1]:
                 values += latent > cut
             return values, latent
 
-        low, high = np.empty_like(eta), np.empty_like(eta)
-        _bounds(edges.T.copy(), np.ascontiguousarray(x), np.ascontiguousarray(eta), low, high)
-        return Residuals(Bounds(low, high), invert)
+        below = self._places(np.fmin(np.fmax(x, 0), edges.shape[1] - 2), edges)  # A gap gets the first level's bounds.
+        return Residuals(Bounds(edges.take(below) - eta, edges.take(below + 1) - eta), invert)
+
+    def _places(self, x: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """Where each value's entry is in a flattened ``table`` of features x levels."""
+        return x.astype(np.intp) + np.arange(self.width) * table.shape[1]
 
 
 class Binary(Ordinal):
@@ -75,17 +83,11 @@ class Binary(Ordinal):
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, 2)
 
-    def inputs(self, x: Tensor) -> Tensor:
-        return torch.lerp(self.scores[:, 0], self.scores[:, 1], x)
+    def inputs(self, x: np.ndarray) -> np.ndarray:
+        return self.scores[:, 0] + x * (self.scores[:, 1] - self.scores[:, 0])
 
-    def log_prob(self, x: Tensor, seen: Tensor | None, eta: Tensor, spread: Tensor) -> Tensor:
-        return row_sums(torch.log(0.5 * torch.erfc(eta * (1 - 2 * x) * 0.5**0.5) + 1e-20), seen)
-
-
-@compiled
-def _bounds(edges: np.ndarray, x: np.ndarray, eta: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
-    top = edges.shape[1] - 2
-    for i in range(len(x)):
-        for j in range(len(edges)):
-            level = int(min(x[i, j], top)) if x[i, j] > 0 else 0  # A gap gets the bounds of the first level.
-            low[i, j], high[i, j] = edges[j, level] - eta[i, j], edges[j, level + 1] - eta[i, j]
+    def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
+        side = 2 * x - 1
+        margin = np.maximum(side * eta, -9)
+        mass = special.ndtr(margin)
+        return LogProb(where_seen(np.log(mass), seen).sum(axis=1), where_seen(side * normal_density(eta) / mass, seen))
