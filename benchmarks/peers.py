@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import ClassVar, Self
+
 import numpy as np
 from scipy import linalg, stats
+from sklearn.linear_model import Lasso, LassoCV
 
 from pyknock.data import Table
 from pyknock.data.features import stack_features, standardise
@@ -34,14 +37,37 @@ def regression(table: Table, y: np.ndarray, seed: int) -> np.ndarray:
 
 
 def dcrt(table: Table, y: np.ndarray, seed: int) -> np.ndarray:
-    """hidimstat's distilled test with the lasso, unscreened. A factor gets Bonferroni's rule over its levels."""
+    """hidimstat's distilled test with the lasso, unscreened. A factor gets Bonferroni's rule over its levels.
+
+    The penalty for y is cross-validated once, on all columns.
+    """
     from hidimstat import D0CRT
-    from sklearn.linear_model import LassoCV
 
     Z, column = design_matrix(table)
-    lasso = LassoCV(alphas=10, cv=3)
-    test = D0CRT(lasso, model_distillation_x=lasso, screening_threshold=None, random_state=seed)
+    penalty = LassoCV(alphas=30, eps=0.01, cv=5).fit(Z, stats.zscore(y)).alpha_ * y.std()
+    test = D0CRT(
+        Lasso(penalty, precompute=True),
+        lasso_screening=None,
+        model_distillation_x=_RememberedLasso(alphas=10, cv=3),
+        screening_threshold=None,
+        random_state=seed,
+    )
     test.fit_importance(Z, y)
     least = np.ones(column.max() + 1)
     np.minimum.at(least, column, np.nan_to_num(test.pvalues_, nan=1.0))
     return np.minimum(least * np.bincount(column), 1)
+
+
+class _RememberedLasso(LassoCV):
+    """A column's regression on the others is the same for every outcome, so it is fitted once."""
+
+    fits: ClassVar[dict[bytes, dict[str, object]]] = {}
+
+    def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: None = None) -> Self:
+        key = y.tobytes() + X[0].tobytes()
+        if key not in self.fits:
+            if len(self.fits) > 1000:
+                self.fits.clear()
+            self.fits[key] = dict(vars(super().fit(X, y)))
+        vars(self).update(self.fits[key])
+        return self

@@ -28,6 +28,7 @@ METHODS = {
     "regression": ("regression", None, ("few", *MANY)),
     "dcrt": ("dcrt", None, ("few", *MANY)),
     "select": ("vae", "lasso_coefdiff", ("few", *MANY)),
+    "additive": ("vae", "lasso_additive", MANY),
     "forest": ("vae", "random_forest", ("bent",)),
     "gaussian": ("gaussian", "lasso_coefdiff", MANY),
 }

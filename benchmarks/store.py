@@ -113,5 +113,5 @@ def _label(part: Any) -> str:
 
 def _run_one(function: Callable[..., Rows], task: Sequence[Any], file: Path) -> None:
     with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", pyknock.KnockoffWarning)
+        warnings.simplefilter("ignore", UserWarning)  # Ours, and those of the peers' solvers.
         write_atomically(file, json.dumps(function(*task)).encode())

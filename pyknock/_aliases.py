@@ -44,11 +44,9 @@ MOVED = {
     "selection.scoring": ["analysis.scoring"],
     "selection.simulation": ["diagnostics.simulation"],
     "selection.threshold": ["filters.threshold"],
+    "statistics.path": ["statistics.solvers.path", "statistics.solvers.base"],
     "statistics.contest": ["statistics.augmented"],
-    **{
-        f"statistics.{name}": [f"statistics.solvers.{name}"]
-        for name in ["descent", "entries", "gram", "homotopy", "path"]
-    },
+    **{f"statistics.{name}": [f"statistics.solvers.{name}"] for name in ["descent", "entries", "gram", "homotopy"]},
 }
 RENAMED = {
     "Contest": "AugmentedDesign",

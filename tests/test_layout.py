@@ -13,12 +13,18 @@ RELEASED = ROOT.parent / "shared" / "released"
 # Each imports only from those before it. Private modules at the top of the package come before them all.
 LAYERS = {
     "pyknock": (
-        "data generators statistics filters inference datasets analysis diagnostics selection recipes interop cli"
+        "data families generators statistics filters inference datasets analysis diagnostics selection recipes "
+        "interop cli"
     ),
     "pyknock.generators": "storage base foreign numeric second_order vae",
     "pyknock.generators.vae": "encoding network residuals adjustments model fit draw state estimators paper",
 }
-UNSEEN = {"statistics": "generators", "filters": "data generators statistics", "inference": "generators statistics"}
+UNSEEN = {
+    "generators": "families",
+    "statistics": "generators",
+    "filters": "data generators statistics",
+    "inference": "generators statistics",
+}
 
 
 def imports(path):

@@ -19,7 +19,7 @@ from pyknock.data.derived import find_relations
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.generators.second_order.fixed import FixedXKnockoffs
 from pyknock.inference.basis import Basis
-from pyknock.inference.families import families_of
+from pyknock.inference.comparisons import comparisons_of
 from pyknock.inference.instruments import expected_terms, make_instruments
 from pyknock.inference.score import Score, combined_pvalue, half_width
 from pyknock.inference.terms import make_terms
@@ -81,7 +81,7 @@ class Tester:
     def __call__(self, response: Response) -> Evidence:
         problem, instruments = self.problem, self.instruments
         pvalues = np.ones(len(problem.labels))
-        families = families_of(response)
+        families = comparisons_of(response)
         usable = [(label, family) for label, family in families if family.n_cases >= MIN_CASES]
         if not usable:
             note = f"not tested: y has fewer than {MIN_CASES} cases"
@@ -92,7 +92,9 @@ class Tester:
         total = len(usable) * len(instruments.groups)
         with one_thread(), Progress("Testing", total, "variable", self.progress) as bar:
             scores = {
-                label: score_variables(family, self.terms, instruments, problem.covariates, bar.advance)
+                label: score_variables(
+                    family, self.terms, instruments, problem.adjusted, response.clusters, bar.advance
+                )
                 for label, family in usable
             }
         effects, notes = [], dict(instruments.notes)

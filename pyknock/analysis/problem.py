@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from pyknock.data import ColumnTypes, Table, read_table
 from pyknock.data.clustering import find_groups
 from pyknock.data.columns import positions
 from pyknock.data.groups import COVARIATE, read_groups
-from pyknock.data.table import column_names
+from pyknock.data.table import column_labels
 from pyknock.generators import GENERATORS, generator_class
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.generators.foreign import ForeignGenerator
@@ -25,7 +26,8 @@ class Problem:
     """``table`` holds the ``candidates`` for selection and the covariates.
 
     ``names`` are all columns of the user's X, and ``places`` the candidates' positions among them. ``groups``
-    numbers each candidate's group, and ``labels`` names the groups.
+    numbers each candidate's group, and ``labels`` names the groups. Of the covariates, the generator alone
+    conditions on those in ``conditions``: the outcome's model has strata and exposures in its own way.
     """
 
     table: Table
@@ -35,6 +37,12 @@ class Problem:
     grouped: bool
     names: list[str]
     places: np.ndarray
+    conditions: tuple[int, ...] = ()
+
+    @property
+    def adjusted(self) -> np.ndarray:
+        """The covariates that the outcome is adjusted for."""
+        return np.setdiff1d(self.covariates, np.array(self.conditions, dtype=int))
 
     @property
     def covariates(self) -> np.ndarray:
@@ -61,6 +69,10 @@ class Problem:
     def pair(self, knockoffs: np.ndarray) -> tuple[Table, Table]:
         """The candidates and their knockoffs, from a draw for the whole table."""
         return self.table.subset(self.candidates), replace(self.table, values=knockoffs).subset(self.candidates)
+
+    def conditioned_on(self, column: pd.Series) -> Problem:
+        extra = _read_covariates(column if self.table.index is None else column.set_axis(self.table.index), self.table)
+        return replace(self, table=self.table.beside(extra), conditions=(*self.conditions, len(self.table.columns)))
 
     def with_rows(self, rows: np.ndarray) -> Problem:
         return replace(self, table=self.table.take(rows))
@@ -114,19 +126,27 @@ def declared_types(generator: Any, column_types: ColumnTypes) -> ColumnTypes:
     if not generator.__sklearn_is_fitted__():
         return generator.column_types
     named = hasattr(generator, "feature_names_in_")
-    return {c.name if named else j: c.kind for j, c in enumerate(generator.columns_) if c.kind and c.levels is None}
+    own = [c for c in generator.columns_ if not c.name.startswith("covariate ")]
+    return {c.name if named else j: c.kind for j, c in enumerate(own) if c.kind and c.levels is None}
 
 
 def read_problem(
-    X: Any, groups: Any = None, covariates: Any = None, column_types: ColumnTypes = None, exclude: Any = None
+    X: Any,
+    groups: Any = None,
+    covariates: Any = None,
+    column_types: ColumnTypes = None,
+    exclude: Any = None,
+    dropped: Collection[int] = (),
+    conditions: Collection[int] = (),
 ) -> Problem:
-    """Read the arguments that `select`, `calibrate` and `diagnose` share."""
-    table = read_table(X, column_types, exclude=exclude)
-    names = column_names(X)
+    """Read the arguments that all analyses share. ``dropped`` and ``conditions`` are positions in X."""
+    table = read_table(X, column_types, exclude=exclude, dropped=dropped)
+    keys = column_labels(X)
+    names = [str(key) for key in keys]
     separate = hasattr(covariates, "columns") or isinstance(covariates, pd.Series) or np.ndim(covariates) == 2
     if np.ndim(covariates) == 1 and len(covariates) == len(table.values):  # Values, unless all are column names.
-        separate |= len(set(covariates)) < len(covariates) or not set(covariates) <= {*names, *range(len(names))}
-    adjusted = set() if separate else {names[j] for j in positions(covariates, names, "covariates")}
+        separate |= len(set(covariates)) < len(covariates) or not set(covariates) <= {*keys, *names, *range(len(keys))}
+    adjusted = {names[j] for j in (*conditions, *([] if separate else positions(covariates, keys, "covariates")))}
     candidates = np.array([j for j, name in enumerate(table.names) if name not in adjusted], dtype=int)
     if not len(candidates):
         raise ValueError("Every column of X is a covariate, so there is nothing to select.")
@@ -136,12 +156,13 @@ def read_problem(
         check_choice("groups", groups, ["auto"])
         codes, labels = read_groups(find_groups(table.subset(candidates)), [names[j] for j in places])
     else:
-        codes, labels = read_groups(groups, names)
+        codes, labels = read_groups(groups, keys)
         codes, used = pd.factorize(codes[places])
         labels = [labels[code] for code in used]
     if separate:
         table = table.beside(_read_covariates(covariates, table))
-    return Problem(table, candidates, codes, labels, groups is not None, names, places)
+    own = tuple(j for j, name in enumerate(table.names) if where.get(name) in conditions)
+    return Problem(table, candidates, codes, labels, groups is not None, names, places, own)
 
 
 def _read_covariates(covariates: Any, table: Table) -> Table:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyknock._checks import check_choice
+from pyknock._checks import check_choice, warn
 from pyknock._threads import one_thread
 from pyknock.analysis.problem import Problem
 from pyknock.statistics import STATISTICS, from_estimator
@@ -26,17 +26,19 @@ class Scorer:
     reads_y: bool
 
     def __call__(self, problem: Problem, knockoffs: np.ndarray, y: Any, family: str, seed: int) -> np.ndarray:
-        """Return one W per group."""
+        """Return one W per group. ``y`` may be a `Response` only if the statistic ``reads_y``."""
         X, Xk = problem.pair(knockoffs)
-        covariates = problem.table.subset(problem.covariates) if len(problem.covariates) else None
+        covariates = problem.table.subset(problem.adjusted) if len(problem.adjusted) else None
         layout: dict[str, Any] = {"groups": problem.groups, "covariates": covariates, "random_state": seed}
+        if family != "auto":
+            layout["family"] = family
         if self.reads_y:
             with one_thread():
-                W = self.function(X, Xk, y, **layout, **({} if family == "auto" else {"family": family}))
+                W = self.function(X, Xk, y, **layout)
         elif isinstance(self.function, MatrixStatistic):
             W = self.function(X, Xk, y, **layout)
         else:
-            W = self._call_plain(problem, knockoffs, y, seed)
+            W = self._call_plain(problem, knockoffs, y, family, seed)
         W = check_statistic(W, len(problem.labels), self.name)
         # Whatever the statistic says, a copy or a constant is no evidence for a variable.
         differs = ((X.values != Xk.values) & ~np.isnan(X.values)).any(axis=0)
@@ -44,15 +46,29 @@ class Scorer:
         W[np.bincount(problem.groups, differs) == 0] = 0.0
         return np.where(np.bincount(problem.groups, varies) == 0, np.minimum(W, 0), W)
 
-    def _call_plain(self, problem: Problem, knockoffs: np.ndarray, y: Any, seed: int) -> np.ndarray:
+    def family_for(self, family: str) -> str:
+        """The family to read y by: the one asked for, or else the one that the statistic is bound to or needs."""
+        bound = getattr(self.function, "keywords", {}).get("family", "auto") if self.reads_y else "auto"
+        if "auto" not in (family, bound) and family != bound:
+            raise ValueError(f"`family` is {family!r}, but the statistic is bound to {bound!r}. Give it once.")
+        if family == bound == "auto" and isinstance(self.function, EstimatorStatistic) and self.function.classifies:
+            return "multinomial"
+        return bound if family == "auto" else family
+
+    def _call_plain(self, problem: Problem, knockoffs: np.ndarray, y: Any, family: str, seed: int) -> np.ndarray:
         table = problem.table
         values, knockoffs = _filled_alike(table.values, knockoffs)
         try:
-            seeded = "random_state" in inspect.signature(self.function).parameters
+            accepted = set(inspect.signature(self.function).parameters)
         except (TypeError, ValueError):  # Compiled functions have no signature.
-            seeded = False
+            accepted = set()
+        options: dict[str, Any] = {"random_state": seed} if "random_state" in accepted else {}
+        if family != "auto" and "family" in accepted:
+            options["family"] = family
+        elif family != "auto":
+            warn(f"The statistic {self.name} has no argument `family`, so {family!r} was only used to check y.")
         pair = table.restore(values), table.restore(knockoffs, table.can_hold(knockoffs))
-        W = self.function(*pair, y, **({"random_state": seed} if seeded else {}))
+        W = self.function(*pair, y, **options)
         if problem.grouped and np.size(W) == len(problem.labels) != len(table.columns):
             return check_statistic(W, len(problem.labels), self.name)
         return np.bincount(problem.groups, check_statistic(W, len(table.columns), self.name)[problem.candidates])

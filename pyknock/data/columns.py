@@ -47,8 +47,11 @@ def declared_kinds(column_types: ColumnTypes, labels: Sequence[Any]) -> list[str
 
 
 def finder(labels: Sequence[Any], argument: str) -> Callable[[Any], int]:
-    """A function that finds the column that ``argument`` refers to, by name or else by 0-based index."""
-    known = {label: j for j, label in enumerate(labels)}
+    """A function that finds the column that ``argument`` refers to, by its label or else by 0-based index.
+
+    So a whole number means the column of that label, if there is one. A label may also be given as text.
+    """
+    known = {str(label): j for j, label in enumerate(labels)} | {label: j for j, label in enumerate(labels)}
 
     def position(key: Any) -> int:
         if isinstance(key, Hashable) and key in known:

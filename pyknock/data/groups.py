@@ -15,17 +15,18 @@ COPIED = -1
 COVARIATE = -2
 
 
-def read_groups(groups: Any, names: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+def read_groups(groups: Any, columns: Sequence[Any]) -> tuple[np.ndarray, list[str]]:
     """Return each column's group number, counted in order of first appearance, and the groups' labels.
 
     ``groups`` is ``None``, one label per column, or a mapping from a label to its columns. A column that the
     mapping leaves out is a group of its own.
     """
+    names = [str(label) for label in columns]
     if groups is None:
         return np.arange(len(names)), list(names)
     if isinstance(groups, Mapping):
         keys: list[Any] = [(name, False) for name in names]
-        position = finder(names, "groups")
+        position = finder(columns, "groups")
         for label, members in groups.items():
             for member in [members] if np.ndim(members) == 0 and not isinstance(members, set) else members:
                 j = position(member)

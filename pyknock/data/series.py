@@ -18,6 +18,9 @@ from pyknock.data.columns import Column
 _MAX_INFERRED_LEVELS = 60
 _DATE = re.compile(r"\s*(\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{4}|\d{1,2}/\d{1,2}/\d{2})([ T].*)?")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|index|rownames?)$|^unnamed: \d+$)|[a-z](Id|ID)$")
+_PERSON = re.compile(
+    r"(?i)(patient|subject|subj|participant|person|usubj|pt|pat|p)[\W_]?(id|no|nr|number)|subject|patient"
+)
 _LEAVE_OUT = "Drop it or name it in `exclude`"
 
 
@@ -53,6 +56,10 @@ def describe(series: pd.Series, name: str, kind: str | None) -> Column:
         )
     inferred = "binary" if len(present) <= 2 else "ordinal" if ordered else "categorical"
     return Column(name, kind or inferred, tuple(_plain(level) for level in levels))
+
+
+def named_like_identifier(name: str) -> bool:
+    return bool(_ID_NAME.search(name) or _PERSON.fullmatch(name))
 
 
 def to_numbers(series: pd.Series, column: Column) -> np.ndarray:

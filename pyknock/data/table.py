@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -38,6 +38,11 @@ class Table:
     @cached_property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    @property
+    def labels(self) -> list[Any]:
+        """The columns' labels as the user has them, which need not be text."""
+        return list(self.source.columns[self.order]) if self.index is not None else self.names  # type: ignore[union-attr]
 
     @property
     def index(self) -> pd.Index | None:
@@ -101,15 +106,17 @@ class Table:
         return Table(np.hstack([self.values, other.values]), columns, True, source, order, unchanged)
 
 
-def read_table(X: Any, column_types: ColumnTypes = None, what: str = "X", exclude: Any = None) -> Table:
-    """Validate ``X`` and describe its columns. Those in ``exclude`` are dropped unread."""
+def read_table(
+    X: Any, column_types: ColumnTypes = None, what: str = "X", exclude: Any = None, dropped: Collection[int] = ()
+) -> Table:
+    """Validate ``X`` and describe its columns. Those in ``exclude``, or at the positions ``dropped``, are not read."""
     if isinstance(X, Table):
         return X
     source, rewrap, named = _open(X, what)
     names = _names(source, named)
     labels = list(source.columns) if named and isinstance(source, pd.DataFrame) else names
     kinds = declared_kinds(column_types, labels)
-    kept = sorted(set(range(len(names))) - set(positions(exclude, labels, "exclude")))
+    kept = sorted(set(range(len(names))) - set(positions(exclude, labels, "exclude")) - set(dropped))
     if not kept:
         raise ValueError(f"`exclude` leaves no column of {what}.")
     if len(kept) < len(names):
@@ -125,8 +132,19 @@ def read_table(X: Any, column_types: ColumnTypes = None, what: str = "X", exclud
 
 def column_names(X: Any) -> list[str]:
     """The names of all columns of ``X``, without reading their values."""
-    named = hasattr(X, "columns")
-    return [str(label) for label in X.columns] if named else [f"x{j}" for j in range(np.shape(X)[1])]
+    return [str(label) for label in column_labels(X)]
+
+
+def column_labels(X: Any) -> list[Any]:
+    if hasattr(X, "columns"):
+        return list(X.columns)
+    return [f"x{j}" for j in range((X if len(getattr(X, "shape", ())) == 2 else _open(X, "X")[0]).shape[1])]
+
+
+def raw_columns(X: Any, places: list[int]) -> pd.DataFrame:
+    """Columns of ``X`` as they are, whether or not they are variables."""
+    source = _open(X, "X")[0]
+    return pd.DataFrame(source[:, places]) if isinstance(source, np.ndarray) else source.iloc[:, places]
 
 
 def drop_columns(X: Any, dropped: list[int]) -> Any:

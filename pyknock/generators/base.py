@@ -60,8 +60,9 @@ class KnockoffGenerator(BaseEstimator, ABC):
         table = read_table(X, self.column_types)
         if len(table.values) < MIN_ROWS:
             raise ValueError(f"Too few rows: X has {len(table.values)}, and at least {MIN_ROWS} are needed.")
-        group = read_groups(groups, table.names)[0].copy()
-        group[positions(covariates, table.names, "covariates")] = COVARIATE
+        labels = table.names if table is X else table.labels
+        group = read_groups(groups, labels)[0].copy()
+        group[positions(covariates, labels, "covariates")] = COVARIATE
         group = mark_copies(table, group)
         seed = as_seed(self.random_state)
         with one_thread():

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from pyknock.inference.families import Family, Working
+from pyknock.families import Family, Working
 
 # A judgement: the chi-squared that a further term of a variable in the model needs. Most effects are not straight.
 _FURTHER_TERM = 7.0
@@ -41,11 +41,10 @@ class Pool:
     ) -> None:
         self.n_linear = n_linear
         self.terms, self.groups, self.bars, self.family = terms, groups, bars, family
-        weighed = working.weigh(terms)
-        self.gram = weighed @ terms.T
-        self.floor = 1e-6 * np.diag(self.gram) + 1e-9
-        cross = weighed @ fitted.T
-        slopes = cross @ stable_inverse(working.weigh(fitted) @ fitted.T)
+        self.gram = working.gram(terms)
+        self.floor = 1e-6 * np.abs(np.diag(self.gram)) + 1e-6
+        cross = terms @ working.weigh(fitted).T
+        slopes = cross @ stable_inverse(working.gram(fitted))
         self.gram -= slopes @ cross.T
         self.scores = terms @ residual - slopes @ (fitted @ residual)
         self.dispersion = family.dispersion(replace(working, residual=residual) if family.linear else working)
@@ -78,8 +77,8 @@ class Pool:
 
 
 def stable_inverse(gram: np.ndarray) -> np.ndarray:
-    """The inverse of a Gram matrix, with just enough added to its diagonal for repeated terms."""
-    jitter = (1e-10 * np.diag(gram).max() + 1e-12) * np.eye(len(gram))
+    """The inverse of a Gram matrix, with just enough added to its diagonal for repeated or flat terms."""
+    jitter = (1e-10 * np.diag(gram).max() + 1e-7) * np.eye(len(gram))
     factor = linalg.cholesky(gram + jitter, lower=True, check_finite=False)
     lower = linalg.lapack.dpotri(factor, lower=1)[0]
     return lower + np.tril(lower, -1).T

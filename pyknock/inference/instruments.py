@@ -17,8 +17,8 @@ from pyknock._arrays import columns_of
 from pyknock._checks import listing
 from pyknock.data import Table
 from pyknock.data.derived import Relation
+from pyknock.families import Gaussian
 from pyknock.inference.basis import MIN_LEVEL_ROWS, Basis
-from pyknock.inference.families import Gaussian
 from pyknock.inference.forward import Pool, entry_bar
 from pyknock.inference.terms import Terms, centred
 

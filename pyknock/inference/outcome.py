@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyknock.inference.families import Family, Working
+from pyknock.families import Family, Working
 from pyknock.inference.forward import Pool, entry_bar, stable_inverse
 from pyknock.inference.products import Products
 from pyknock.inference.terms import Terms
@@ -20,6 +20,7 @@ _INFORMATION_PER_TERM = 6
 _MAX_TERMS = 200
 _MAX_ROUNDS = 4
 _SHORTLIST = 600
+_LONGEST_STEP = 5.0  # In any row's linear predictor.
 # Precisions of a normal prior on each standardised coefficient, for outcomes other than Gaussian. A selected model
 # is overfitted, and with few events would leave next to no weight in most rows. An effect needs only to stay finite.
 _PRIOR, WEAK_PRIOR = 4.0, 0.01
@@ -119,15 +120,17 @@ def fit(model: Model, family: Family, precision: float = _PRIOR) -> Model:
     for _ in range(1 if family.linear else 50):
         working = family.working(model.eta)
         gradient = model.terms @ working.residual - prior * model.coefficients
-        step = stable_inverse(working.weigh(model.terms) @ model.terms.T + np.diag(prior)) @ gradient
-        before = objective(model)
-        for length in 0.5 ** np.arange(20):
-            trial = replace(
-                model, coefficients=model.coefficients + length * step, eta=model.eta + length * step @ model.terms
-            )
-            if objective(trial) <= before:
+        step = stable_inverse(working.gram(model.terms) + np.diag(prior)) @ gradient
+        if gradient @ step < 1e-4 and not family.linear:
+            break
+        # Estimating equations have no objective to check a step by, so it is only kept from being wild.
+        shift, before = step @ model.terms, objective(model)
+        longest = 1.0 if family.linear else min(1.0, _LONGEST_STEP / np.abs(shift).max())
+        for length in longest * 0.5 ** np.arange(20):
+            trial = replace(model, coefficients=model.coefficients + length * step, eta=model.eta + length * shift)
+            if family.linear or not objective(trial) > before:
                 model = trial
                 break
-        if before - objective(model) < 1e-4:
+        else:
             break
     return model

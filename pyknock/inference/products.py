@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyknock.data.features import standardise
-from pyknock.inference.families import Working
+from pyknock.families import Working
 from pyknock.inference.forward import entry_bar
 from pyknock.inference.terms import Terms
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from pyknock.families import Family, Working
 from pyknock.inference.adjustment import Adjustment
-from pyknock.inference.families import Family, Spread, Working
 from pyknock.inference.tails import corrected_score, normal_score
+from pyknock.inference.variance import Spread, null_spread
 
 # The share of the level that the linear terms get alone; the rest goes to all terms together. A judgement: most
 # effects are close to monotone, and a strong curve can spare a factor of ten in its p-value.
@@ -47,10 +48,10 @@ def score_test(
     left = residual - working.weigh((directions @ residual)[None] @ directions)[0]
     dof -= len(directions)
     straight = directions[:n_linear]
-    spread = family.spread(working, straight, left, dof)
+    spread = null_spread(family, working, straight, left, dof)
     scores = everything = _normal_scores(straight, working, spread)
     if len(directions) > n_linear:
-        everything = _normal_scores(directions, working, family.spread(working, directions, left, dof))
+        everything = _normal_scores(directions, working, null_spread(family, working, directions, left, dof))
 
     # Instrumental-variable estimates: a change b of the slopes moves the linear scores by response @ b.
     response = working.weigh(straight) @ linear.T
@@ -75,7 +76,8 @@ def combined_pvalue(parts: list[Score]) -> float:
 
 def _normal_scores(directions: np.ndarray, working: Working, spread: Spread) -> np.ndarray:
     whitened = np.linalg.inv(np.linalg.cholesky(spread.covariance)) @ directions
-    pairs = zip(whitened @ working.residual, whitened, strict=True)
+    centred = whitened - (whitened @ working.weights / working.weights.sum())[:, None]  # Cox's has no intercept.
+    pairs = zip(whitened @ working.residual, centred, strict=True)
     return np.array([corrected_score(normal_score(t, spread.dof), each, spread.noise) for t, each in pairs])
 
 
@@ -86,12 +88,12 @@ def half_width(score: Score) -> np.ndarray:
 
 def _orthonormal(terms: np.ndarray, working: Working, n_linear: int) -> tuple[np.ndarray, int]:
     """Gram-Schmidt under the curvature, without terms that add too little. Also counts the linear ones kept."""
-    gram = working.weigh(terms) @ terms.T
+    gram = working.gram(terms)
     combinations, kept = np.empty((0, len(terms))), 0
     for k, unit in enumerate(np.eye(len(terms))):
         combination = unit - (combinations @ gram[k]) @ combinations
         size = combination @ gram @ combination
-        if size <= (1e-6 if k < n_linear else _NEW_SHARE) * gram[k, k] + 1e-12:
+        if size <= (1e-6 if k < n_linear else _NEW_SHARE) * gram[k, k] + 1e-9:
             continue
         if k >= n_linear:
             shares = (combination @ terms) ** 2 * working.weights

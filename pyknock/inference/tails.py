@@ -25,12 +25,12 @@ class Noise:
 
     @classmethod
     def like(cls, errors: np.ndarray, variance: np.ndarray) -> Noise:
-        """Noise of this ``variance`` whose shape is that of the standardised ``errors``."""
+        """Noise of this ``variance`` with the third and fourth cumulants of ``errors``, which have that variance."""
         squares = errors**2
-        second = squares.mean() + 1e-300
-        skew = np.mean(squares * errors) / second
-        jump = np.sqrt(max(np.mean(squares**2) / second - 3 * second, skew**2))
-        return cls(variance, skew * np.sqrt(variance), jump * np.sqrt(variance))
+        second = squares.sum() + 1e-300
+        skew = np.sum(squares * errors) / second
+        excess = np.sum(squares**2) / second - 3 * second * np.sum(variance**2) / variance.sum() ** 2
+        return cls(variance, skew, np.sqrt(max(excess, skew**2)))
 
 
 def normal_score(t: float, dof: float) -> float:
@@ -49,7 +49,7 @@ def corrected_score(z: float, direction: np.ndarray, noise: Noise) -> float:
     if abs(z) < _NEAR_CENTRE:
         return z
     shares = direction**2 * noise.variance
-    scale = np.sqrt(shares.sum())
+    scale = np.sqrt(shares.sum()) + 1e-300
     jumps = np.abs(direction) * noise.jump / scale
     if jumps.max() * abs(z) < 0.02:
         return z

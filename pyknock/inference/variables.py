@@ -13,8 +13,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyknock.families import Family, Poisson
 from pyknock.inference.adjustment import Adjustment, Ridge
-from pyknock.inference.families import Family
+from pyknock.inference.clusters import Clustered
 from pyknock.inference.gaps import biased_rows
 from pyknock.inference.instruments import Instruments
 from pyknock.inference.outcome import WEAK_PRIOR, Model, Search, fit
@@ -29,10 +30,12 @@ def score_variables(
     terms: Terms,
     instruments: Instruments,
     covariates: np.ndarray,
+    clusters: np.ndarray | None,
     advance: Callable[[], None],
 ) -> dict[int, Score]:
     """Test each group that has instruments, given the others and the columns in ``covariates``."""
-    tester = _Tester(family, terms, instruments, covariates)
+    forced = np.flatnonzero(terms.linear & (terms.spread > 0) & np.isin(terms.column, covariates))
+    tester = _Tester(_search(family, terms, forced, clusters), instruments)
     scores = {}
     for group in instruments.groups:
         scores[group] = tester.test(group)
@@ -43,13 +46,26 @@ def score_variables(
     return scores
 
 
+def _search(family: Family, terms: Terms, forced: np.ndarray, clusters: np.ndarray | None) -> Search:
+    """A first model shows the over-dispersion of counts and the correlation in clusters. Later ones allow for it."""
+    search = Search(family, terms, forced)
+    if isinstance(family, Poisson):
+        family = Poisson(family.y, family.exposure, family.estimate_excess(search.model.eta))
+        search = Search(family, terms, forced)
+    if clusters is not None:
+        # Taken as independent, the rows overfit what is constant in a cluster, and so hide its correlation.
+        for eta in (search.empty.eta, None):
+            search = Search(Clustered(family, clusters, search.model.eta if eta is None else eta), terms, forced)
+    return search
+
+
 class _Tester:
-    def __init__(self, family: Family, terms: Terms, instruments: Instruments, covariates: np.ndarray) -> None:
-        self.family, self.terms, self.instruments = family, terms, instruments
-        self.search = Search(family, terms, np.flatnonzero(terms.linear & np.isin(terms.column, covariates)))
+    def __init__(self, search: Search, instruments: Instruments) -> None:
+        self.search, self.instruments = search, instruments
+        self.family, self.terms = search.family, search.terms
         self.model = self.search.model
         others, groups = self.search.main_terms(self._ridge_terms())
-        self.ridge = Ridge(others, groups[:, 0], family.size)
+        self.ridge = Ridge(others, groups[:, 0], self.family.size)
         self.adjustment = self._adjustment(self.model, self.model.terms)
 
     def test(self, group: int, left_out: np.ndarray | None = None) -> Score:

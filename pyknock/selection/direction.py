@@ -7,19 +7,23 @@ from scipy import linalg
 
 from pyknock.data import Response, Table
 from pyknock.data.features import feature_blocks, feature_columns, stack_features, standardise, varies
+from pyknock.families import family_of
 
 
 def directions(table: Table, response: Response | None, model: np.ndarray) -> np.ndarray:
     """+1 or -1 for each column: the sign of its slope in a linear regression of y on it and the ``model`` columns.
 
-    For two classes, +1 means toward the second. The result is 0 where a sign has no meaning: for a constant or
+    For two classes, +1 means toward the second. Counts and times enter as their residuals without
+    variables, so +1 means a higher rate or hazard.
+    The result is 0 where a sign has no meaning: for a constant or
     unordered categorical column, and for more than two classes.
     """
     signs = np.zeros(len(table.columns), dtype=int)
     if response is None or len(response.classes) > 2:
         return signs
     owner = feature_columns(table)
-    residual = response.values - response.values.mean()
+    family = family_of(response)
+    residual = family.working(family.start()).residual
     slopes = np.zeros(0)
     if len(model):
         chosen = standardise(stack_features(table.subset(np.unique(model)))[0][0])

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pyknock._checks import check_choice, check_count, warn
+from pyknock._checks import check_count, warn
 from pyknock._parallel import run_all
 from pyknock._random import Seed, as_seed, small_seed, stream
 from pyknock.analysis.draws import draw_knockoffs, read_knockoffs
-from pyknock.analysis.problem import Problem, declared_types, read_problem
+from pyknock.analysis.problem import Problem
 from pyknock.analysis.scoring import Scorer, make_scorer
-from pyknock.data import ColumnTypes, Response, read_response
-from pyknock.data.response import FAMILIES, observed_outcome
+from pyknock.analysis.study import read_study
+from pyknock.analysis.units import drawing_units
+from pyknock.data import ColumnTypes, Response
+from pyknock.data.repeats import constant_within
 from pyknock.diagnostics.moments import warn_of_poor_knockoffs
 from pyknock.diagnostics.simulation import choose_generator
 from pyknock.filters.threshold import check_target
@@ -41,6 +45,9 @@ def select(
     covariates: Any = None,
     exclude: Any = None,
     column_types: ColumnTypes = None,
+    strata: Any = None,
+    exposure: Any = None,
+    clusters: Any = None,
 ) -> SelectionResult:
     """Select the columns of ``X`` that ``y`` depends on, given the others, with the FDR at most ``fdr``.
 
@@ -50,9 +57,10 @@ def select(
         fdr: The target false discovery rate.
         generator: ``"vae"``, ``"catvae"``, ``"gaussian"``, ``"fixed"``, an instance (fitted or not), or ``"auto"``
             for the most powerful one whose FDR holds on outcomes simulated from X.
-        statistic: ``"lasso_coefdiff"``, ``"lasso_lambdasmax"``, ``"lasso_lambdadiff"``, ``"random_forest"``, a
-            scikit-learn estimator, or a function ``f(X, Xk, y)`` that returns one W per column.
-        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, or ``"auto"`` to tell from y.
+        statistic: ``"lasso_coefdiff"``, ``"lasso_additive"``, ``"lasso_lambdasmax"``, ``"lasso_lambdadiff"``,
+            ``"random_forest"``, a scikit-learn estimator, or a function ``f(X, Xk, y)`` that returns one W per column.
+        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"poisson"``, ``"cox"``, or ``"auto"`` to tell
+            from y. For ``"cox"``, y has the columns time and event, or start, stop and event.
         offset: 1 for knockoff+, which controls the FDR; 0 for the knockoff threshold, which controls a
             modified FDR.
         n_draws: Combine this many draws by e-values, for a selection that depends less on the seed.
@@ -64,27 +72,49 @@ def select(
         covariates: What to adjust for and never select: columns of X by name or index, or a separate table.
         exclude: Columns of X to ignore, such as identifiers.
         column_types: Overrides of the inferred column types; see `VAEKnockoffs`.
+        strata: For the Cox family, what gets a baseline hazard of its own: a column of X, or a label for each row.
+        exposure: For the Poisson family, each row's time at risk or size: a column of X, or a number for each row.
+        clusters: Which rows belong together, such as a patient's visits: a column of X, or a label for each row.
+            They are refused unless the rows of a cluster are unrelated in X, or the same throughout.
     """
     check_target(fdr, offset)
     check_count("n_draws", n_draws)
-    check_choice("family", family, ("auto", *FAMILIES))
     scorer, seed = make_scorer(statistic), as_seed(random_state)
-    problem = read_problem(X, groups, covariates, declared_types(generator, column_types), exclude)
-    rows, y = observed_outcome(y, problem.table)
-    response = _response(y, family, scorer)
-
+    family = scorer.family_for(family)
     name = generator if isinstance(generator, str) else None
-    fitted, calibration, drawn_for = None, None, problem
+    fixed = name == "fixed" or isinstance(generator, FixedXKnockoffs)
+    if not scorer.reads_y and (strata is not None or exposure is not None):
+        raise ValueError(
+            f"The statistic {scorer.name} cannot be given `strata` or `exposure`. Use one of pyknock's own."
+        )
+    if fixed and clusters is not None:
+        raise ValueError("Fixed-X knockoffs need independent outcomes, so they cannot take `clusters`.")
+    layout = {"groups": groups, "covariates": covariates, "exclude": exclude, "column_types": column_types}
+    per_row = {"strata": strata, "exposure": exposure, "clusters": clusters}
+    source = generator if knockoffs is None else None
+    study = read_study(X, y, family, source, **layout, **per_row, any_outcome=not scorer.reads_y)
+    problem, rows, response = study.problem, study.rows, study.response
+    y = response if scorer.reads_y else study.y
+
+    # Knockoffs are drawn for the table `drawn_for`, and `expand` takes them to the rows of `problem`.
+    units, expand = drawing_units(study)
+    drawn_for, observed = problem.with_rows(units), problem.with_rows(rows)
+    fitted, calibration = None, None
     sources: list[Any]
     if knockoffs is not None:
         sources = read_knockoffs(problem, knockoffs)
         if name != "vae" or n_draws not in (1, len(sources)):
             raise ValueError("With ready-made `knockoffs`, leave out `generator` and `n_draws`.")
+        if len(units) < len(expand) and not all(constant_within(Xk, expand).all() for Xk in sources):
+            raise ValueError("X is constant within `clusters`, so ready-made `knockoffs` must be so too.")
+        drawn_for, expand = problem, np.arange(len(expand))
     else:
-        if name == "fixed" or isinstance(generator, FixedXKnockoffs):
-            drawn_for, y = _fixed_design(problem.with_rows(rows), y, response, scorer, seed)
+        if fixed:
+            observed, y = _fixed_design(observed, y, response, scorer, seed)
+            problem = drawn_for = observed
+            rows = expand = np.arange(len(observed.table.values))
         if name == "auto":
-            fitted, calibration = choose_generator(problem, scorer, fdr, seed, n_jobs, offset=offset)
+            fitted, calibration = choose_generator(drawn_for, scorer, fdr, seed, n_jobs, offset=offset)
         else:
             fitted = drawn_for.fit(generator, seed)
         # A generator's own seed decides only where this call has none, and then only with a fresh copy.
@@ -92,28 +122,28 @@ def select(
             seed = fitted.seed_
         sources = fitted.streams(n_draws, seed)
 
-    used = rows if drawn_for is problem else np.arange(len(y))
-    tasks = [(drawn_for, fitted, source, scorer, used, y, family, seed, k) for k, source in enumerate(sources)]
-    statistics, draws = zip(*run_all(_one_draw, tasks, n_jobs), strict=True)
+    score = partial(scorer, observed, y=y, family=family)
+    tasks = [(drawn_for, fitted, source, score, expand[rows], seed, k) for k, source in enumerate(sources)]
+    statistics, (first, *_) = zip(*run_all(_one_draw, tasks, n_jobs), strict=True)
     shared = fitted is not None and fitted.shares_among_relatives
-    warn_of_poor_knockoffs(*drawn_for.pair(draws[0]), problem.groups, stream(seed, "check"), shared)
+    warn_of_poor_knockoffs(*drawn_for.pair(first), problem.groups, stream(seed, "check"), shared)
 
     result = SelectionResult.from_statistics(
-        drawn_for,
+        problem,
         np.array(statistics),
-        draws[0],
+        first if len(first) == len(expand) else first[expand],
         fdr=float(fdr),
         offset=int(offset),
         generator=fitted,
         statistic=scorer.name,
         family=response.family if response and scorer.reads_y else None,
-        n_rows=len(rows),
+        n_rows=len(study.rows),
         seed=seed,
         calibration=calibration,
     )
     chosen = problem.candidates[np.isin(problem.places, result.selected)]
-    signs = directions(problem.table.take(rows), response, np.r_[chosen, problem.covariates])
-    result.direction[problem.places] = signs[problem.candidates]
+    table = study.problem.table.take(study.rows) if fixed else observed.table
+    result.direction[problem.places] = directions(table, response, np.r_[chosen, problem.adjusted])[problem.candidates]
     return result
 
 
@@ -121,25 +151,16 @@ def _one_draw(
     problem: Problem,
     generator: KnockoffGenerator | None,
     source: Any,
-    scorer: Scorer,
+    score: Callable[..., np.ndarray],
     rows: np.ndarray,
-    y: Any,
-    family: str,
     seed: int,
     number: int,
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """W for one draw. ``source`` is its random stream, or the draw itself. Only the first draw is kept."""
+    """W for one draw, from its ``rows``. ``source`` is its random stream, or the draw itself. The first is kept."""
     knockoffs = source if generator is None else draw_knockoffs(problem, generator, source)
-    observed = knockoffs if len(rows) == len(knockoffs) else knockoffs[rows]
-    W = scorer(problem.with_rows(rows), observed, y, family, small_seed(stream(seed, f"statistic {number}")))
+    observed = knockoffs if np.array_equal(rows, np.arange(len(knockoffs))) else knockoffs[rows]
+    W = score(observed, seed=small_seed(stream(seed, f"statistic {number}")))
     return W, None if number else knockoffs
-
-
-def _response(y: Any, family: str, scorer: Scorer) -> Response | None:
-    """Validate y before any time is spent. A foreign statistic may take an outcome that is not ours to read."""
-    if scorer.reads_y or (np.size(y) == len(y) and not getattr(getattr(y, "dtype", None), "names", None)):
-        return read_response(y, family)
-    return None
 
 
 def _fixed_design(

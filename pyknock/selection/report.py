@@ -117,8 +117,8 @@ def _diagnosis_parts(diagnosis: Diagnosis | None) -> list[str]:
 
 def _settings(result: SelectionResult | ConditionalTestResult) -> pd.DataFrame:
     problem, settings = result.problem, dict(result.settings)
-    if len(problem.covariates):
-        settings["covariates"] = ", ".join(problem.table.names[j] for j in problem.covariates)
+    if len(problem.adjusted):
+        settings["covariates"] = ", ".join(problem.table.names[j] for j in problem.adjusted)
     if result.generator is not None:
         settings["generator options"] = " ".join(repr(result.generator).split())
     settings.update(pyknock=pyknock.__version__, Python=platform.python_version())

@@ -22,6 +22,8 @@ _OUTCOME = {"ensure_2d": False, "dtype": None, "ensure_all_finite": False}
 
 
 class _Selector(SelectorMixin, BaseEstimator):
+    strata = exposure = clusters = None  # For selectors that were pickled without them.
+
     def fit(self, X: Any, y: Any) -> Self:
         """Run the analysis on the table ``X`` and the outcome ``y``."""
         if hasattr(X, "columns"):  # A frame keeps its factors.
@@ -42,7 +44,7 @@ class _Selector(SelectorMixin, BaseEstimator):
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
         problem = self.result_.problem
-        mask = np.isin(problem.names, [problem.table.names[j] for j in problem.covariates])
+        mask = np.isin(problem.names, [problem.table.names[j] for j in problem.adjusted])
         mask[self.result_.selected] = True
         return mask
 
@@ -75,6 +77,9 @@ class KnockoffSelector(_Selector):
         covariates: Any = None,
         exclude: Any = None,
         column_types: ColumnTypes = None,
+        strata: Any = None,
+        exposure: Any = None,
+        clusters: Any = None,
         n_jobs: int | None = None,
         random_state: Seed = None,
     ) -> None:
@@ -100,6 +105,9 @@ class ConditionalTestSelector(_Selector):
         covariates: Any = None,
         exclude: Any = None,
         column_types: ColumnTypes = None,
+        strata: Any = None,
+        exposure: Any = None,
+        clusters: Any = None,
         n_jobs: int | None = None,
         random_state: Seed = None,
     ) -> None:

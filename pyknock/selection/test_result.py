@@ -49,6 +49,7 @@ class ConditionalTestResult(Selected):
     n_rows: int
     seed: int
     problem: Problem
+    n_clusters: int | None = None
 
     @classmethod
     def from_evidence(cls, problem: Problem, evidence: Evidence, *, fdr: float, **rest: Any) -> ConditionalTestResult:
@@ -69,7 +70,7 @@ class ConditionalTestResult(Selected):
     @property
     def settings(self) -> dict[str, Any]:
         """How the analysis was run."""
-        own = {name: getattr(self, name) for name in ("fdr", "family", "n_rows", "seed")}
+        own = {name: getattr(self, name) for name in ("fdr", "family", "n_rows", "n_clusters", "seed")}
         return {"generator": type(self.generator).__name__, **own}
 
     def to_frame(self) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from pyknock._checks import listing
 if TYPE_CHECKING:
     from pyknock.selection.test_result import ConditionalTestResult
 
-RATIOS = {"binomial": "odds ratio", "multinomial": "odds ratio"}
+RATIOS = {"binomial": "odds ratio", "multinomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 _BOUNDS = ["effect", "lower", "upper"]
 _PLOTTED = 25
 
@@ -82,6 +82,8 @@ def explanation(result: ConditionalTestResult) -> str:
     """What the table estimates, and what it assumes."""
     if result.family == "gaussian":
         effect = "An effect is the change in the mean of y"
+    elif not result.classes:
+        effect = f"A {RATIOS[result.family]} multiplies the {RATIOS[result.family].split()[0]}"
     elif len(result.classes) == 2:
         effect = f"An odds ratio is that of y = {result.classes[1]!r} against {result.classes[0]!r}"
     else:
@@ -100,7 +102,9 @@ def as_text(result: ConditionalTestResult, most: int | None) -> str:
     shown = table if most is None else table[number <= most]
     widths = {name: max(len(name), *map(len, shown[name])) for name in shown}
     words = ("variable", "group", "term")
-    lines = [result.headline, "{generator}, {family}, {n_rows} rows, seed {seed}".format(**result.settings), ""]
+    clusters = f" in {result.n_clusters} clusters" if result.n_clusters else ""
+    how = f"{result.settings['generator']}, {result.family}, {result.n_rows} rows{clusters}, seed {result.seed}"
+    lines = [result.headline, how, ""]
     for row in [dict(zip(shown, shown, strict=True)), *shown.to_dict("records")]:
         cells = (row[name].ljust(size) if name in words else row[name].rjust(size) for name, size in widths.items())
         lines.append("  ".join(cells).rstrip())

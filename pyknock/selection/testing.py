@@ -7,10 +7,9 @@ from typing import Any
 from pyknock._checks import check_flag, check_fraction
 from pyknock._random import Seed, as_seed
 from pyknock.analysis.evidence import Tester, check_generator
-from pyknock.analysis.problem import declared_types, read_problem
 from pyknock.analysis.scoring import make_scorer
-from pyknock.data import ColumnTypes, read_response
-from pyknock.data.response import observed_outcome
+from pyknock.analysis.study import read_study
+from pyknock.data import ColumnTypes
 from pyknock.diagnostics.simulation import choose_generator
 from pyknock.selection.test_result import ConditionalTestResult
 
@@ -28,6 +27,9 @@ def conditional_test(
     n_jobs: int | None = None,
     random_state: Seed = None,
     *,
+    strata: Any = None,
+    exposure: Any = None,
+    clusters: Any = None,
     progress: bool | None = None,
 ) -> ConditionalTestResult:
     """Test whether ``y`` depends on each column of ``X`` given the others, and select by Benjamini-Hochberg.
@@ -40,7 +42,8 @@ def conditional_test(
         fdr: The target false discovery rate.
         generator: ``"vae"``, ``"catvae"``, ``"gaussian"``, ``"auto"`` or an instance, fitted or not. It gives the
             law of each column given the others.
-        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, or ``"auto"`` to tell from y.
+        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"poisson"``, ``"cox"``, or ``"auto"`` to tell
+            from y. For ``"cox"``, y has the columns time and event, or start, stop and event.
         groups: One label per column, a mapping from names to columns, or ``"auto"`` to cluster X. A group gets
             one p-value.
         covariates: What to adjust for and never test: columns of X by name or index, or a separate table.
@@ -48,15 +51,20 @@ def conditional_test(
         column_types: Overrides of the inferred column types; see `VAEKnockoffs`.
         n_jobs: Processes for the generator's draws, as in joblib. The result does not depend on it.
         random_state: The seed. Without one, a seed is drawn and kept in the result.
+        strata: For the Cox family, what gets a baseline hazard of its own: a column of X, or a label for each row.
+        exposure: For the Poisson family, each row's time at risk or size: a column of X, or a number for each row.
+        clusters: Which rows belong together, such as a patient's visits: a column of X, or a label for each row.
         progress: Whether to show progress; by default only for a step that takes over five seconds.
     """
     fdr = check_fraction("fdr", fdr)
     check_flag("progress", progress is not None and progress)
     check_generator(generator)
     seed = as_seed(random_state)
-    problem = read_problem(X, groups, covariates, declared_types(generator, column_types), exclude)
-    rows, y = observed_outcome(y, problem.table)
-    response = read_response(y, family)
+    layout = {"groups": groups, "covariates": covariates, "exclude": exclude, "column_types": column_types}
+    per_row = {"strata": strata, "exposure": exposure, "clusters": clusters}
+    study = read_study(X, y, family, generator, **layout, **per_row)
+    problem, rows, response = study.problem, study.rows, study.response
+    assert response is not None
 
     if isinstance(generator, str) and generator == "auto":
         fitted = choose_generator(problem, make_scorer("lasso_coefdiff"), fdr, seed, n_jobs)[0]
@@ -74,4 +82,5 @@ def conditional_test(
         classes=response.classes,
         n_rows=len(rows),
         seed=seed,
+        n_clusters=None if response.clusters is None else int(response.clusters.max()) + 1,
     )

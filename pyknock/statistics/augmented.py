@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -12,6 +12,7 @@ from pyknock.data import ColumnTypes, Response, read_pair, read_response
 from pyknock.data.features import covariate_features, feature_blocks, feature_columns, standardise, varies
 from pyknock.data.groups import read_groups
 from pyknock.data.response import observed_rows
+from pyknock.families import family_of
 
 _COMPACT_ENTRIES = 2**23
 
@@ -47,6 +48,15 @@ class AugmentedDesign:
     def n_covariates(self) -> int:
         return len(self.features) - 2 * len(self.owner)
 
+    def for_learner(self) -> AugmentedDesign:
+        """For a learner of numbers or classes: a survival outcome or a rate becomes its residual without variables."""
+        if self.response.family not in ("poisson", "cox"):
+            return self
+        if self.response.family == "poisson" and self.response.exposure is None:
+            return replace(self, response=Response(self.response.values, "gaussian"))
+        family = family_of(self.response)
+        return replace(self, response=Response(family.working(family.start()).residual, "gaussian"))
+
     def pool(self, importance: np.ndarray, how: np.ufunc = np.add) -> tuple[np.ndarray, np.ndarray]:
         """Combine the importances of features into one for each side of each variable."""
         sides = np.zeros((2, len(self.sign)))
@@ -79,7 +89,7 @@ def prepare(
     table, knockoffs = read_pair(X, Xk, column_types)
     observed_rows(y, table)
     response = read_response(y, family)
-    group, labels = read_groups(groups, table.names)
+    group, labels = read_groups(groups, table.labels)
     rng = stream(random_state, "statistic")
     column = feature_columns(table, knockoffs)
     adjusted = standardise(covariate_features(covariates, len(table.values)))

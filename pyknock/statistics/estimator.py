@@ -21,15 +21,19 @@ class EstimatorStatistic:
     estimator: Any
     importance: str
 
+    @property
+    def classifies(self) -> bool:
+        from sklearn.base import is_classifier
+
+        return bool(is_classifier(self.estimator))
+
     def __call__(
         self, X: Any, Xk: Any, y: Any, family: str = "auto", random_state: Seed = None, **layout: Unpack[Layout]
     ) -> np.ndarray:
-        from sklearn.base import is_classifier
-
-        if family == "auto" and is_classifier(self.estimator):
+        if family == "auto" and self.classifies:
             family = "multinomial"
-        design = prepare(X, Xk, y, family, random_state, **layout)
-        if len(design.response.classes) > 2 and not is_classifier(self.estimator):
+        design = prepare(X, Xk, y, family, random_state, **layout).for_learner()
+        if len(design.response.classes) > 2 and not self.classifies:
             raise ValueError(f"y has unordered classes, but {type(self.estimator).__name__} is not a classifier.")
         importance = None if self.importance == "permutation" else self._read(design)
         first, second = design.pool(self._permute(design) if importance is None else importance)

@@ -32,7 +32,7 @@ def random_forest(
     """
     from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
-    design = prepare(X, Xk, y, family, random_state, compact=True, **layout)
+    design = prepare(X, Xk, y, family, random_state, compact=True, **layout).for_learner()
     outcome = design.response.values
     regression = design.response.family == "gaussian"
     forest = (RandomForestRegressor if regression else RandomForestClassifier)(

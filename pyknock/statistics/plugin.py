@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pyknock._checks import warn
 from pyknock._random import Seed, small_seed, stream
 from pyknock.data import ColumnTypes, read_pair
 from pyknock.data.features import covariate_features, stack_features, varies
@@ -21,11 +22,13 @@ class MatrixStatistic:
 
     A categorical variable becomes indicators, and its W, like a group's, is the sum of theirs. A pair in which
     either side is constant is left out with W = 0, which treats both sides alike. Each covariate is passed as
-    its own knockoff, and its W is dropped. ``y`` is passed on as it is.
+    its own knockoff, and its W is dropped. ``y`` is passed on as it is, and so is ``family``, by keyword, if the
+    function ``takes_family``.
     """
 
-    function: Callable[[np.ndarray, np.ndarray, Any, int], Any]
+    function: Callable[..., Any]
     name: str
+    takes_family: bool = False
 
     def __call__(
         self,
@@ -34,13 +37,14 @@ class MatrixStatistic:
         y: Any,
         random_state: Seed = None,
         *,
+        family: str = "auto",
         column_types: ColumnTypes = None,
         groups: Any = None,
         covariates: Any = None,
     ) -> np.ndarray:
         table, knockoffs = read_pair(X, Xk, column_types)
         observed_rows(y, table)
-        group, labels = read_groups(groups, table.names)
+        group, labels = read_groups(groups, table.labels)
         pairs, column = stack_features(table, knockoffs)
         usable = varies(pairs).all(axis=0)
         if not usable.any():
@@ -48,7 +52,10 @@ class MatrixStatistic:
         extra = covariate_features(covariates, pairs.shape[2])
         first, second = (np.concatenate([side[usable], extra[varies(extra)]]).T for side in pairs)
         seed = small_seed(stream(random_state, "statistic"))
-        W = check_statistic(self.function(first, second, y, seed), first.shape[1], self.name)
+        if family != "auto" and not self.takes_family:
+            warn(f"The statistic {self.name} has no argument `family`, so {family!r} was only used to check y.")
+        options = {"family": family} if family != "auto" and self.takes_family else {}
+        W = check_statistic(self.function(first, second, y, seed, **options), first.shape[1], self.name)
         W = np.where((first == second).all(axis=0), 0.0, W)
         return np.bincount(group[column[usable]], W[: usable.sum()], minlength=len(labels))
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from pyknock.inference.families import sandwich
 from pyknock.inference.tails import Noise, corrected_score, normal_score
+from pyknock.inference.variance import sandwich
 
 
 @pytest.mark.parametrize("count", [6, 9, 14])

@@ -7,7 +7,7 @@ import numpy as np
 from pyknock._compiled import compiled, dot
 
 MAX_ROUNDS = 50
-MAX_PASSES = 300
+MAX_PASSES = 5000
 
 
 @compiled

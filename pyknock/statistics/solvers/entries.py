@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 from scipy import linalg
 
+from pyknock.families import family_of
 from pyknock.statistics.augmented import AugmentedDesign
+from pyknock.statistics.solvers.base import SMALLEST_PENALTY, Path, warn_unless
 from pyknock.statistics.solvers.homotopy import first_entries
-from pyknock.statistics.solvers.path import SMALLEST_PENALTY, RowPath, warn_unless
+from pyknock.statistics.solvers.newton import NewtonPath
+from pyknock.statistics.solvers.path import RowPath
 
 _FULL_PATH = 60  # Paths with up to this many features are followed to their end.
 
@@ -27,6 +31,10 @@ def entry_penalties(design: AugmentedDesign) -> np.ndarray:
         twin = np.arange(m)
     else:
         features = features[np.r_[kept, m : len(features)]]
+    if design.response.family in ("poisson", "cox"):
+        family = family_of(design.response)
+        newton = NewtonPath(features, design.n_covariates, family, family, np.arange(n), 1e-4)
+        return _entries_by_newton(newton)[twin]
     path = RowPath(features, design.n_covariates, design.response, np.ones(n, dtype=bool), 1e-4)
     if path.largest < 1e-10:
         return np.zeros(m)
@@ -44,14 +52,30 @@ def _exact_entries(path: RowPath) -> np.ndarray:
 
 
 def _interpolated_entries(path: RowPath) -> np.ndarray:
+    """For classes. The walk also ends when they are all but separated."""
+    n, saturated = len(path.train), 0.02 * path.loss(path.train)
+
+    def noise() -> float:
+        loss = path.loss(path.train)  # The squared residuals sum to about a third of it.
+        return np.nan if loss < saturated else np.sqrt(loss / 3 / len(path.targets)) / n
+
+    return _walk(path, path.targets.var(axis=1, keepdims=True), noise)
+
+
+def _entries_by_newton(path: NewtonPath) -> np.ndarray:
+    def noise() -> float:
+        return np.nan if np.count_nonzero(path.beta) > path.family.n_cases else np.sqrt(path.scale / len(path.rows))
+
+    return _walk(path, path.scale, noise) if path.largest > 1e-10 else np.zeros(len(path.features))
+
+
+def _walk(path: Path, curvature: np.ndarray | float, noise: Callable[[], float]) -> np.ndarray:
     """Walk down a fine grid, and place each entry between two grid points by linear interpolation.
 
-    The walk ends when the classes are all but separated. A long path also ends once the penalty is well below
-    the gradient of a feature of pure noise, where the order of entry says nothing.
+    ``noise`` gives the gradient of a feature of pure noise, or NaN for a saturated model. A long path ends once the
+    penalty is well below it, where the order of entry says nothing.
     """
-    entries = np.zeros(len(path.features))
-    n, saturated = len(path.train), 0.02 * path.loss(path.train)
-    curvature = path.targets.var(axis=1, keepdims=True)
+    entries = np.zeros(path.beta.shape[1])
     for above, below in pairwise(path.penalties(200)):
         slack = np.maximum(above - np.abs(path.gradient), 0)
         path.move_to(below)
@@ -60,9 +84,8 @@ def _interpolated_entries(path: RowPath) -> np.ndarray:
         if new.any():
             share = overshoot[:, new] / np.maximum(overshoot[:, new] + slack[:, new], 1e-300)
             entries[new] = below + (above - below) * share.max(axis=0)
-        loss = path.loss(path.train)
-        noise = np.sqrt(loss / 3 / len(curvature)) / n  # The squared residuals sum to about a third of the loss.
-        if entries.all() or loss < saturated or (np.count_nonzero(entries) > _FULL_PATH and below < 0.5 * noise):
+        level = noise()
+        if entries.all() or np.isnan(level) or (np.count_nonzero(entries) > _FULL_PATH and below < 0.5 * level):
             break
     warn_unless(path.converged)
     return entries

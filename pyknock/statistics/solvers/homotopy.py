@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyknock._compiled import add, compiled, dot
-from pyknock.statistics.solvers.path import warn_unless
+from pyknock.statistics.solvers.base import warn_unless
 
 _COLLINEAR = 1e-9
 _KNOTS_PER_FEATURE = 10  # A feature can leave and enter again, but seldom does so more than once.

@@ -2,59 +2,28 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import partial
 from operator import methodcaller
 
 import numpy as np
 
-from pyknock._checks import warn
 from pyknock._threads import in_threads, one_thread
 from pyknock.data import Response
+from pyknock.families import family_of
 from pyknock.statistics.augmented import AugmentedDesign
 from pyknock.statistics.solvers import descent, gram
+from pyknock.statistics.solvers.base import Path, warn_unless
+from pyknock.statistics.solvers.newton import NewtonPath
 
-SMALLEST_PENALTY = 5e-4  # As a share of the largest.
 _PATIENCE = 5
 _FULL_TOLERANCE, _FOLD_TOLERANCE = 1e-6, 1e-4
 _MAX_GRAM_ENTRIES = 2**26
-
-
-class Path(ABC):
-    """A lasso fit, moved from one penalty to the next. The last ``n_free`` features are not penalised.
-
-    ``beta`` and ``gradient`` are outputs x features.
-    """
-
-    beta: np.ndarray
-    converged = True
-
-    def __init__(self, gradient: np.ndarray, n_free: int, tolerance: float) -> None:
-        self.gradient, self.tolerance = gradient, tolerance
-        self.penalised = np.arange(gradient.shape[1]) < gradient.shape[1] - n_free
-        if n_free:
-            self._solve(np.where(self.penalised, np.inf, 0.0), 1e-12)
-        self.largest = float(np.abs(self.gradient[:, self.penalised]).max(initial=0))
-
-    def penalties(self, count: int) -> np.ndarray:
-        """A decreasing grid that starts where the first feature enters."""
-        return self.largest * np.geomspace(1, SMALLEST_PENALTY, count)
-
-    def move_to(self, penalty: float) -> None:
-        # The tolerance follows the penalty, so that a nearly noiseless outcome is resolved as well as a noisy one.
-        self._solve(penalty * self.penalised, self.tolerance * penalty**2)
-
-    @abstractmethod
-    def held_out_loss(self) -> float:
-        """The summed squared error or negative log-likelihood of the rows that the fit leaves out."""
-
-    @abstractmethod
-    def _solve(self, penalty: np.ndarray, tolerance: float) -> None: ...
+_NEWTON_ROWS = 1000  # From this many rows, and five for each feature, Newton steps beat descent for two classes.
 
 
 class RowPath(Path):
-    """Any family, fitted on the rows in ``train``."""
+    """Numbers or classes, by coordinate descent on the rows in ``train``."""
 
     def __init__(
         self, features: np.ndarray, n_free: int, response: Response, train: np.ndarray, tolerance: float
@@ -121,34 +90,51 @@ def cross_validated_coefficients(design: AugmentedDesign, n_folds: int) -> np.nd
     All folds walk down the path together and stop once the loss has turned up, which skips its slow end.
     """
     response, (m, n) = design.response, design.features.shape
-    order = design.rng.permutation(n)
-    if response.classes:
-        order = order[np.argsort(response.values[order], kind="stable")]
-    fold = np.empty(n, dtype=int)
-    fold[order] = np.arange(n) % n_folds
+    fold = assign_folds(response, n_folds, design.rng)
     tall = response.family == "gaussian" and m <= n and (n_folds + 1) * m * m <= _MAX_GRAM_ENTRIES
-    full, *folds = (_gram_paths if tall else _row_paths)(design, fold)
+    long = len(response.classes) == 2 and response.family == "binomial" and n >= max(_NEWTON_ROWS, 5 * m)
+    newton = long or response.family in ("poisson", "cox")
+    full, *folds = (_gram_paths if tall else _newton_paths if newton else _row_paths)(design, fold)
     penalties = full.penalties(60)
     losses: list[float] = []
     for penalty in penalties:
         in_threads(methodcaller("move_to", penalty), folds, m * m if tall else m * n)
         losses.append(sum(path.held_out_loss() for path in folds))
-        if len(losses) - np.argmin(losses) > _PATIENCE and losses[-1] > 1.01 * min(losses):
+        if len(losses) - np.argmin(losses) > _PATIENCE and _has_turned(losses, response):
             break
     for penalty in penalties[1 : np.argmin(losses) + 1]:
         full.move_to(penalty)
     warn_unless(all(path.converged for path in (full, *folds)))
     # Rounding can leave a trace on a feature that ties with one in the model.
     trace = 1e-10 if design.features.dtype == float else 1e-6
-    return np.where(np.abs(full.beta) > trace, full.beta, 0.0) * _targets(response)[1]
+    return np.where(np.abs(full.beta) > trace, full.beta, 0.0) * (
+        response.values.std() if response.family == "gaussian" else 1.0
+    )
 
 
-def warn_unless(converged: bool) -> None:
-    if not converged:
-        warn(
-            "The lasso reached its cap of steps before it converged. The FDR is not affected, but power may be. "
-            "Columns that are nearly collinear can cause this: judge them together with `groups`."
-        )
+def assign_folds(response: Response, n_folds: int, rng: np.random.Generator) -> np.ndarray:
+    """Each row's fold. Folds never split a cluster; without clusters they share out the classes or the events."""
+    if response.clusters is not None:
+        return rng.permutation(response.clusters.max() + 1)[response.clusters] % n_folds
+    n = len(response.values)
+    order = rng.permutation(n)
+    if response.classes or response.family == "cox":
+        order = order[np.argsort(response.values[order], kind="stable")]
+    fold = np.empty(n, dtype=int)
+    fold[order] = np.arange(n) % n_folds
+    return fold
+
+
+def _has_turned(losses: list[float], response: Response) -> bool:
+    """Whether the loss is 1% above its least. That of counts or times has no natural zero, so it gets 5 units."""
+    return losses[-1] > (min(losses) + 5 if response.family in ("poisson", "cox") else 1.01 * min(losses))
+
+
+def _newton_paths(design: AugmentedDesign, fold: np.ndarray) -> Sequence[Path]:
+    problem = design.features, design.n_covariates, family_of(design.response)
+    fitted = [np.flatnonzero(fold != k) for k in range(fold.max() + 1)]
+    folds = [NewtonPath(*problem, family_of(design.response.take(rows)), rows, _FOLD_TOLERANCE) for rows in fitted]
+    return [NewtonPath(*problem, problem[-1], np.arange(len(fold)), _FULL_TOLERANCE), *folds]
 
 
 def _row_paths(design: AugmentedDesign, fold: np.ndarray) -> Sequence[Path]:

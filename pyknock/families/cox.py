@@ -1,0 +1,103 @@
+"""Cox's partial likelihood, with strata, late entry and ties. Every step is linear in the number of rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pyknock.data import Response
+from pyknock.families.base import Family, Working
+
+_RANGE = 12.0  # Of a log hazard about its mean. Risk sets are differences of sums, which a wider one would spoil.
+
+
+class RiskSets:
+    """The matrix of events x rows that is 1 where the row is at risk, as a pair of cumulative sums.
+
+    Distinct event times are numbered within strata, and a row is at risk at those from ``first`` to before ``end``.
+    With ``efron``, the l-th of d tied events counts those d rows by 1 - l / d (Efron, 1977).
+    """
+
+    def __init__(self, response: Response, efron: bool) -> None:
+        n, self.rows = len(response.values), np.flatnonzero(response.values)
+        start = np.full(n, -np.inf) if response.start is None else response.start
+        distinct, ranks = np.unique(np.r_[start, response.time], return_inverse=True)
+        entry, exit_ = ranks.reshape(2, n) + (0 if response.strata is None else response.strata * len(distinct))
+        self.rows = self.rows[np.argsort(exit_[self.rows], kind="stable")]
+        times, leading, self.time, self.tied = np.unique(exit_[self.rows], True, True, True)
+        self.first, self.end = np.searchsorted(times, entry, "right"), np.searchsorted(times, exit_, "right")
+        place = np.arange(len(self.rows))
+        self.left = (place - leading[self.time]) / self.tied[self.time] if efron and len(times) < len(place) else None
+        ends = np.r_[self.end, self.first], np.tile(np.arange(n), 2)
+        self.changes = sparse.csr_array((np.repeat([1.0, -1.0], n), ends), (len(times) + 1, n))
+        self.by_time = sparse.csr_array((np.ones(len(place)), (self.time, place)), (len(times), len(place)))
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Events x anything, from rows x anything: the sum over each event's risk set."""
+        sums = np.cumsum((self.changes @ values)[:0:-1], axis=0)[::-1][self.time]
+        if self.left is not None:
+            sums -= ((self.by_time @ values[self.rows])[self.time].T * self.left).T
+        return sums
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """The transpose of `sums`: for each row, the sum over the events at which it is at risk."""
+        totals = np.cumsum(self.by_time @ values, axis=0)
+        totals = np.concatenate([np.zeros((1, *values.shape[1:])), totals])
+        sums = totals[self.end] - totals[self.first]
+        if self.left is not None:
+            sums[self.rows] -= (self.by_time @ (values.T * self.left).T)[self.time]
+        return sums
+
+
+@dataclass(frozen=True)
+class CoxWorking(Working):
+    """The residual is the martingale residual. The curvature is the sum of the covariances within the risk sets."""
+
+    sets: RiskSets
+    risk: np.ndarray
+    totals: np.ndarray
+
+    def means(self, terms: np.ndarray) -> np.ndarray:
+        """Events x terms: the mean in each risk set, weighted by risk."""
+        return self.sets.sums(np.multiply(terms.T, self.risk[:, None], order="C")) / self.totals[:, None]
+
+    def weigh(self, terms: np.ndarray) -> np.ndarray:
+        return terms * self.weights - self.sets.spread(self.means(terms) / self.totals[:, None]).T * self.risk
+
+    def gram(self, terms: np.ndarray) -> np.ndarray:
+        terms = terms.astype(float, copy=False)
+        means = self.means(terms)
+        return super().gram(terms) - means.T @ means
+
+    def contributions(self, terms: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """The score residuals (Therneau and Grambsch, 2000, section 4.5)."""
+        sets, contributions = self.sets, -self.weigh(terms)
+        at_event = (sets.by_time @ self.means(terms) / sets.tied[:, None])[sets.time]
+        contributions[:, sets.rows] += terms[:, sets.rows] - at_event.T
+        return contributions + terms * (residual - self.residual)
+
+
+class Cox(Family):
+    def __init__(self, response: Response, efron: bool = False) -> None:
+        self.event = response.values
+        self.sets = RiskSets(response, efron)
+        self.n_cases = self.event.sum()
+        self.size = min(2 * self.n_cases, len(self.event))
+
+    def start(self) -> np.ndarray:
+        return np.zeros(len(self.event))
+
+    def loss(self, eta: np.ndarray) -> float:
+        risk, totals = self._risks(eta)
+        return float(np.log(totals / risk[self.sets.rows]).sum())
+
+    def working(self, eta: np.ndarray) -> CoxWorking:
+        risk, totals = self._risks(eta)
+        expected = np.maximum(risk * self.sets.spread(1 / totals), 0)
+        return CoxWorking(self.event - expected, expected, self.sets, risk, totals)
+
+    def _risks(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        risk = np.exp(np.clip(eta - eta.mean(), -_RANGE, _RANGE))
+        return risk, np.maximum(self.sets.sums(risk), 1e-6 * risk[self.sets.rows])

@@ -1,0 +1,97 @@
+"""Repeated measures, by generalised estimating equations (Liang and Zeger, 1986).
+
+Rows of a cluster get a common working correlation, which brings power. The variance comes from the clusters' own
+scores, so it is right whatever the true correlation is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pyknock.families import Cox, Family, Working
+
+_MAX_CORRELATION = 0.95
+
+
+@dataclass(frozen=True)
+class ClusteredWorking(Working):
+    """``members`` is clusters x rows. The root of the inverse correlation takes out ``shares`` of each one's sum."""
+
+    members: sparse.csr_array
+    shares: np.ndarray
+
+    def whiten(self, values: np.ndarray) -> np.ndarray:
+        return values - (values @ self.members.T * self.shares) @ self.members
+
+    def weigh(self, terms: np.ndarray) -> np.ndarray:
+        root = np.sqrt(self.weights)
+        return self.whiten(self.whiten(terms * root)) * root
+
+    def gram(self, terms: np.ndarray) -> np.ndarray:
+        white = self.whiten(terms * np.sqrt(self.weights))
+        return white @ white.T
+
+
+class Clustered(Family):
+    """The ``inner`` family in ``clusters``, with the correlation of its residuals at ``eta``. Cox's gets none."""
+
+    def __init__(self, inner: Family, clusters: np.ndarray, eta: np.ndarray) -> None:
+        self.inner, self.rows, self.linear = inner, inner.rows, inner.linear
+        self.n_cases, self.size = inner.n_cases, inner.size
+        codes = np.unique(clusters[inner.rows], return_inverse=True)[1]
+        self.members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+        sizes = np.bincount(codes)
+        self.correlation = 0.0 if isinstance(inner, Cox) else _correlation(inner.working(eta), self.members, sizes)
+        odds = self.correlation / (1 - self.correlation)
+        self.shares = (1 - (1 + sizes * odds) ** -0.5) / sizes
+
+    def start(self) -> np.ndarray:
+        return self.inner.start()
+
+    def loss(self, eta: np.ndarray) -> float:
+        """Estimating equations have no likelihood, so only an outcome without correlation has a loss."""
+        return np.nan if self.correlation else self.inner.loss(eta)
+
+    def working(self, eta: np.ndarray) -> Working:
+        plain = self.inner.working(eta)
+        if not self.correlation:
+            return plain
+        working = ClusteredWorking(plain.residual, plain.weights, self.members, self.shares)
+        residual = working.weigh((plain.residual / plain.weights)[None])[0]
+        return ClusteredWorking(residual, plain.weights, self.members, self.shares)
+
+    def dispersion(self, working: Working) -> float:
+        if isinstance(self.inner, Cox):
+            return 1.0
+        white = working.residual / np.sqrt(working.weights)
+        if self.correlation:  # Undo one of the two whitenings.
+            sizes = self.members.sum(axis=1)
+            white = white + (white @ self.members.T * self.shares / (1 - self.shares * sizes)) @ self.members
+        return float(np.average(white**2, weights=working.weights)) + 1e-300
+
+    def covariance(
+        self, working: Working, directions: np.ndarray, left: np.ndarray, dof: float
+    ) -> tuple[np.ndarray, float]:
+        """The sandwich covariance of the scores of orthonormal ``directions``, and its degrees of freedom.
+
+        Each cluster's score is scaled up for its leverage, and the degrees of freedom are Satterthwaite's, after
+        Bell and McCaffrey (2002). Several scores lose a further one each, as in Hotelling's test.
+        """
+        scores = working.contributions(directions, left) @ self.members.T
+        shares = np.maximum((working.weigh(directions) * directions) @ self.members.T, 0)
+        scores /= np.sqrt(1 - np.minimum(shares.sum(axis=0), 0.75))
+        count = float(np.min(shares.sum(axis=1) ** 2 / np.sum(shares**2, axis=1)))
+        left_over = max(count - len(directions), 0.5)
+        covariance = scores @ scores.T * (len(left) / dof) * (max(count - 1, 0.5) / left_over)
+        return covariance + (1e-6 * np.trace(covariance) + 1e-300) * np.eye(len(directions)), left_over
+
+
+def _correlation(working: Working, members: sparse.csr_array, sizes: np.ndarray) -> float:
+    """The mean product of two Pearson residuals of one cluster, over their mean square."""
+    errors = working.residual / np.sqrt(working.weights)
+    pairs = np.sum(sizes * (sizes - 1))
+    products = np.sum((members @ errors) ** 2) - errors @ errors
+    return float(np.clip(products / max(pairs, 1) / (np.mean(errors**2) + 1e-300), 0, _MAX_CORRELATION))
