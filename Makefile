@@ -23,10 +23,10 @@ test-python: .venv/test-tools r-setup
 test-r: .venv/test-tools r-setup
 	tools/r.sh check
 
-# rpy2 is built against R, so it comes after it.
+# rpy2 is built against R and chosen by its version, so it comes after it.
 r-setup: .venv/installed
 	tools/setup-r.sh
-	$(PIP) rpy2
+	$(PIP) "$$($(BIN)/python -c 'from pyknock.interop.session import rpy2_requirement as f; print(f())')"
 	tools/r.sh install
 
 benchmark-setup: r-setup
@@ -35,7 +35,9 @@ benchmark-setup: r-setup
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(PIP) torch 2>/dev/null || $(PIP) torch --index-url https://download.pytorch.org/whl/cpu
+	# Intel Macs have no recent torch, and do without.
+	[ "$$(uname -sm)" = "Darwin x86_64" ] || $(PIP) torch 2>/dev/null || \
+		$(PIP) torch --index-url https://download.pytorch.org/whl/cpu
 	$(EDITABLE) .
 	touch $@
 

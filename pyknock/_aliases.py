@@ -13,6 +13,7 @@ _VAE = "generators.vae"
 # An old module, and the modules that now hold its names. Those of a package's modules follow from the package's.
 MOVED = {
     "data.files": ["cli.files"],
+    "data.files.cells": ["cli.files.cells", "cli.files.spelling"],
     "diagnostics.report": ["selection.report"],
     "generators.autoencoder": [f"{_VAE}.network"],
     "generators.autoencoder.layers": [f"{_VAE}.network.layers", f"{_VAE}.paper"],

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import difflib
+import functools
+import inspect
 import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 class KnockoffWarning(UserWarning):
@@ -77,3 +81,44 @@ def closest(name: Any, names: Iterable[Any]) -> str:
     by_lower = {str(other).lower(): other for other in names}
     near = difflib.get_close_matches(str(name).lower(), by_lower, n=3, cutoff=0.5)
     return f" The closest names are {listing(by_lower[other] for other in near)}." if near else ""
+
+
+# What an argument is called elsewhere, or where it belongs.
+_MEANT = {
+    "seed": "random_state",
+    "random_state": "seed",
+    "alpha": "fdr",
+    "q": "fdr",
+    "cores": "n_jobs",
+    "id": "clusters",
+}
+_ELSEWHERE = {
+    **dict.fromkeys(["statistic", "n_draws", "knockoffs", "offset"], " It belongs to `select`."),
+    **dict.fromkeys(["epochs", "latent_dim", "hidden_layers", "batch_size"], " It is an option of `VAEKnockoffs`."),
+    **dict.fromkeys(["weights", "sample_weight"], " Weights are not supported."),
+    **dict.fromkeys(["data", "subset"], " It goes with a formula, in R."),
+}
+
+
+def check_known(given: Iterable[str], known: Iterable[str], owner: str, others: Iterable[str] = ()) -> None:
+    """Refuse an argument that is not ``known``, and name the one among those or ``others`` that was probably meant."""
+    known = list(known)
+    names = [*known, *others]
+    for name in given:
+        if name not in known:
+            near = [_MEANT[name]] if _MEANT.get(name) in names else difflib.get_close_matches(name, names, 1, 0.7)
+            hint = f" Did you mean `{near[0]}`?" if near else _ELSEWHERE.get(name, "")
+            raise TypeError(f"{owner} has no argument {name!r}.{hint}")
+
+
+def known_arguments(function: F) -> F:
+    """Make a public function or constructor name the argument that was probably meant."""
+    parameters = inspect.signature(function).parameters
+    owner = function.__qualname__.removesuffix(".__init__")
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **options: Any) -> Any:
+        check_known(options, parameters, owner)
+        return function(*arguments, **options)
+
+    return cast(F, checked)

@@ -7,7 +7,18 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
+from pyknock._checks import warn
+
 T = TypeVar("T")
+
+
+def jobs_for(n_jobs: int | None, *users: object) -> int | None:
+    """``n_jobs``, or 1 with a warning if a statistic or generator among ``users`` is not ``portable``."""
+    if all(getattr(user, "portable", True) for user in users):
+        return n_jobs
+    if n_jobs not in (None, 1):
+        warn("An R function that lives in this session cannot be sent to other processes, so `n_jobs` is taken as 1.")
+    return 1
 
 
 def run_all(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None) -> list[T]:

@@ -45,7 +45,8 @@ def one_thread() -> Iterator[None]:
     """Limit BLAS to one thread for a block of work, and lend the threads that it had to `in_threads`."""
     with _LIMIT.lock:
         if not _LIMIT.callers:
-            counts = [library.num_threads for library in _blas().lib_controllers]
+            # Some packages bring a BLAS that was built without threads. Its 1 is no limit of the user's.
+            counts = [each["num_threads"] for each in _blas().info() if each.get("threading_layer") != "disabled"]
             _LIMIT.allowed = min([*counts, _MAX_THREADS]) if counts else 1
             _LIMIT.undo.enter_context(_blas().limit(limits=1))
         _LIMIT.callers.append(threading.get_ident())

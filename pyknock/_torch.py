@@ -6,14 +6,33 @@ it: many times more slowly, and with other rounding, so that a seed would not gi
 
 import ctypes
 import os
+import platform
 import sys
 
-_flags = sys.getdlopenflags() if hasattr(os, "RTLD_DEEPBIND") and hasattr(ctypes.CDLL(None), "sgemm_") else None
+
+def _may_bind_deeply() -> bool:
+    """Not if another allocator is preloaded: torch would hand that one's memory to the C library's ``free``."""
+    if not hasattr(os, "RTLD_DEEPBIND") or not hasattr(process := ctypes.CDLL(None), "sgemm_"):
+        return False
+    addresses = {ctypes.cast(library.free, ctypes.c_void_p).value for library in (process, ctypes.CDLL("libc.so.6"))}
+    return len(addresses) == 1
+
+
+_flags = sys.getdlopenflags() if _may_bind_deeply() else None
 if _flags is not None:
     sys.setdlopenflags(_flags | os.RTLD_DEEPBIND)
 try:
     import torch
     from torch import Tensor, nn
+except ModuleNotFoundError as error:
+    if error.name != "torch":
+        raise
+    if (platform.system(), platform.machine()) == ("Darwin", "x86_64"):
+        raise ImportError(
+            "The paper's recipes and `device` need torch 2.4 or later, which does not exist for Intel Macs. "
+            "Everything else works without it."
+        ) from None
+    raise ModuleNotFoundError("The paper's recipes and `device` need torch. Install it.", name="torch") from None
 finally:
     if _flags is not None:
         sys.setdlopenflags(_flags)

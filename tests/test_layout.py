@@ -17,7 +17,7 @@ LAYERS = {
         "interop cli"
     ),
     "pyknock.generators": "storage base foreign numeric second_order vae",
-    "pyknock.generators.vae": "encoding network residuals adjustments model fit draw state estimators paper",
+    "pyknock.generators.vae": "encoding network residuals adjustments model draw fit state estimators paper",
 }
 UNSEEN = {
     "generators": "families",

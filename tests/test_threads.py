@@ -12,7 +12,8 @@ from pyknock._threads import in_threads, one_thread, spans
 
 
 def blas_threads():
-    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+    libraries = [each for each in threadpool_info() if each.get("threading_layer") != "disabled"]
+    return {library["num_threads"] for library in libraries if library["user_api"] == "blas"}
 
 
 def threads_used():

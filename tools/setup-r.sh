@@ -2,7 +2,8 @@
 # Installs R and the R packages that the tests need: by apt where it can, and otherwise it says what is missing.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
-packages="callr doParallel glmnet jsonlite knitr lintr Matrix ranger reticulate rmarkdown survival testthat tibble withr"
+packages="bit64 callr doParallel glmnet haven jsonlite knitr lintr Matrix ranger reticulate rmarkdown survival testthat"
+packages="$packages tibble withr"
 packages_of_knockoff="corpcor gtools RSpectra"
 
 missing() {
@@ -18,7 +19,7 @@ if [ -n "$(missing)" ] && command -v apt-get >/dev/null; then
   echo "Installing R and its packages with apt ..."
   { $sudo apt-get update -qq &&
     $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-      r-base-core r-base-dev r-recommended libtirpc-dev pandoc qpdf $debian >/dev/null; } || true
+      r-base-core r-base-dev r-recommended libtirpc-dev libjemalloc2 pandoc qpdf $debian >/dev/null; } || true
 fi
 if [ -n "$(missing)" ]; then
   echo "The tests need these, which are missing:" $(missing) >&2

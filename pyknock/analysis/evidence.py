@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyknock._checks import warn
-from pyknock._parallel import run_all
+from pyknock._parallel import jobs_for, run_all
 from pyknock._progress import Progress
 from pyknock._random import stream
 from pyknock._threads import one_thread
@@ -71,7 +71,7 @@ class Tester:
             (problem, generator, self.terms.bases, count, stream(seed, f"redraw {k}"), progress)
             for k, count in enumerate(batches)
         ]
-        expected, *others = run_all(_expected_terms, tasks, n_jobs)
+        expected, *others = run_all(_expected_terms, tasks, jobs_for(n_jobs, generator))
         if others:
             expected = np.mean([expected, *others], axis=0)
         if len(rows) < expected.shape[1]:

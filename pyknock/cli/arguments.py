@@ -3,18 +3,43 @@
 from __future__ import annotations
 
 import argparse
+import difflib
+from typing import Any
 
 import pyknock
 
 _EXIT_CODES = "Exit codes: 0 success, 1 the run failed, 2 a mistake in the arguments or the data."
 _GENERATORS = ["vae", "catvae", "gaussian", "fixed"]
-_FILE = "a CSV, TSV, Excel or Parquet file, with one row per observation; text files may be gzipped"
+_MEANT = {
+    "--random-state": "--seed",
+    "--n-draws": "--draws",
+    "--n-jobs": "--jobs",
+    "--sep": "--delimiter",
+    "--alpha": "--fdr",
+}
+_FILE = "a CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file with one row per observation, gzipped or not"
+
+
+class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Name the flag that was probably meant. Each command's parser does so for its own flags."""
+        options, unknown = super().parse_known_args(args, namespace)
+        if flags := [word.partition("=")[0] for word in unknown if word.startswith("--")]:
+            known = list(self._option_string_actions)
+            near = (
+                [_MEANT[flags[0]]]
+                if _MEANT.get(flags[0]) in known
+                else difflib.get_close_matches(flags[0], known, 1, 0.7)
+            )
+            hint = f"Did you mean {near[0]}?" if near else f"`{self.prog} --help` lists its flags."
+            self.exit(2, f"pyknock: error: `{self.prog}` has no flag {flags[0]}. {hint}\n")
+        return options, unknown
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="pyknock",
-        description="Find the variables that matter, with the false discovery rate (FDR) controlled by knockoffs.",
+        description="Find the variables that matter, with the false discovery rate (FDR) controlled.",
         epilog=_EXIT_CODES,
     )
     parser.add_argument("--version", action="version", version=f"pyknock {pyknock.__version__}")
@@ -48,7 +73,6 @@ def build_parser() -> argparse.ArgumentParser:
     select.add_argument(
         "--draws", type=int, default=1, metavar="N", help="combine N draws, for a more stable selection"
     )
-    select.add_argument("--calibrate", action="store_true", help="also measure FDR and power on simulated outcomes")
     _add_generator(select, [*_GENERATORS, "auto"])
     _add_table(select)
 
@@ -68,9 +92,18 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--family",
         default="auto",
-        choices=["auto", "gaussian", "binomial", "multinomial"],
+        choices=["auto", "gaussian", "binomial", "multinomial", "poisson", "cox"],
         help="the kind of response (default: tell from its values)",
     )
+    for flag, text in (
+        ("--event", "1 for an event and 0 for censoring; the response is then the time, in a Cox model"),
+        ("--start", "with --event: the time at which each row begins to be at risk"),
+        ("--exposure", "with --family poisson: each row's time at risk or size"),
+        ("--clusters", "which rows belong together, such as a patient's visits"),
+    ):
+        parser.add_argument(flag, metavar="COLUMN", help=text)
+    parser.add_argument("--strata", nargs="+", metavar="COLUMN", help="with --event: what gets a baseline hazard")
+    parser.add_argument("--calibrate", action="store_true", help="also measure FDR and power on simulated outcomes")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes for the draws; -1 for all cores")
     parser.add_argument("--report", metavar="HTML", help="write a report with pictures")
 
@@ -98,6 +131,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--delimiter", metavar="CHAR", help="such as ';' or 'tab'")
     reading.add_argument("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark, '.' or ','")
     reading.add_argument("--skip", type=int, metavar="N", help="the number of lines above the header")
+    reading.add_argument("--no-header", action="store_true", help="the first line is data; columns are V1, V2, ...")
     reading.add_argument("--sheet", metavar="NAME", help="the sheet of an Excel file")
     reading.add_argument(
         "--na",

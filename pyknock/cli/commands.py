@@ -29,49 +29,67 @@ def demo(options: Namespace) -> None:
     y, truth = pyknock.datasets.make_outcome(X, n_signals=15, random_state=seed)
     _say(
         f"Simulated {len(X)} rows of {X.shape[1]} correlated variables: continuous, skewed, binary, ordinal, "
-        f"categorical and zero-inflated. The outcome depends on {len(truth)} of them. Selecting ..."
+        f"categorical and zero-inflated. The outcome depends on {len(truth)} of them."
     )
-    result = pyknock.select(X, y, fdr=0.1, random_state=seed)
-    false = np.setdiff1d(result.selected, truth)
-    print(result)
-    print(f"\nFound {len(result.selected) - len(false)} of the {len(truth)} true variables.")
-    print(f"False discoveries: {', '.join(X.columns[false]) or 'none'}. The target bounds their share on average.")
+    selection = pyknock.select(X, y, fdr=0.1, random_state=seed)
+    tested = pyknock.conditional_test(X, y, fdr=0.1, generator=selection.generator, random_state=seed)
+    for result in (selection, tested):
+        false = np.setdiff1d(result.selected, truth)
+        print(f"\n{result}\n\nFound {len(result.selected) - len(false)} of the {len(truth)} true variables.")
+        print(f"False discoveries: {', '.join(X.columns[false]) or 'none'}. The target bounds their share on average.")
 
 
 def test(options: Namespace) -> None:
-    X, y, shared = _analysis(options)
-    result = pyknock.conditional_test(X, y, generator=_generator(options), family=options.family, **shared)
+    X, y, shared, outcome = _analysis(options)
+    result = pyknock.conditional_test(X, y, generator=_generator(options), **shared, **outcome)
     _say(in_flags(repr(result)).replace("summary()", "the CSV"), wrap=False)
-    _finish(result, options)
+    _finish(result, options, X, {**shared, "method": "conditional_test"})
 
 
 def select(options: Namespace) -> None:
-    X, y, shared = _analysis(options)
+    X, y, shared, outcome = _analysis(options)
     shared.update(statistic=options.statistic, offset=options.offset)
-    result = pyknock.select(X, y, generator=_generator(options), family=options.family, n_draws=options.draws, **shared)
+    result = pyknock.select(X, y, generator=_generator(options), n_draws=options.draws, **shared, **outcome)
     _say("\n".join(repr(result).splitlines()[:2]), wrap=False)
     if result.reason:
         _say(f"Nothing was selected. {in_flags(result.reason)}")
-    _finish(result, options, shared if options.calibrate else None, X)
+    _finish(result, options, X, shared)
 
 
-def _analysis(options: Namespace) -> tuple[pd.DataFrame, pd.Series, dict[str, Any]]:
-    """X, y, and the arguments that an analysis shares with its calibration."""
+def _analysis(options: Namespace) -> tuple[pd.DataFrame, Any, dict[str, Any], dict[str, Any]]:
+    """X, y, the arguments that an analysis shares with its calibration, and those that describe its outcome."""
     check_targets([options.output, options.report, options.save], [options.file, options.model])
+    if options.event is None and (options.family == "cox" or options.start):
+        raise ValueError("A survival outcome needs --event, with its time as --response.")
+    if options.event and options.family not in ("auto", "cox"):
+        raise ValueError(f"--event makes a survival outcome, so --family cannot be {options.family}.")
+    if options.calibrate and (options.strata or options.exposure or options.clusters):
+        raise ValueError(
+            "--calibrate simulates independent rows, so it cannot take --strata, --exposure or --clusters."
+        )
     frame = _read(options.file, options)
-    response = _find(options.response, frame, "--response")
-    X, shared = _prepare(frame, options, [response])
+    flags = [flag for flag in ("start", "response", "event") if getattr(options, flag) is not None]
+    outcomes = [_find(getattr(options, flag), frame, f"--{flag}") for flag in flags]
+    per_row: dict[str, Any] = {
+        flag: _find(name, frame, f"--{flag}") for flag in ("exposure", "clusters") if (name := getattr(options, flag))
+    }
+    strata = [_find(name, frame, "--strata") for name in options.strata or []]
+    X, shared = _prepare(frame, options, [*outcomes, *per_row.values(), *strata])
+    # Excluded columns stay in sight, since an identifier among them shows that rows are repeated.
+    unread = [name for name in frame if name not in X and name not in outcomes]
     shared.update(fdr=options.fdr, n_jobs=options.jobs, random_state=as_seed(options.seed))
-    return X, frame[response], shared
+    shared["exclude"] = [name for name in unread if name not in (*per_row.values(), *strata)]
+    outcome = {"family": "cox" if options.event else options.family, "strata": strata or None, **per_row}
+    return frame[[*X, *unread]], frame[outcomes if options.event else outcomes[0]], shared, outcome
 
 
-def _finish(result: Any, options: Namespace, calibrated: dict[str, Any] | None = None, X: Any = None) -> None:
+def _finish(result: Any, options: Namespace, X: pd.DataFrame, calibrated: dict[str, Any]) -> None:
     """Write the table and whatever else was asked for. ``calibrated`` holds the arguments of a calibration."""
     write_csv(result.to_frame().drop(index=result.problem.unranked), options.output)
     if options.save:
         result.generator.save(options.save)
     calibration = None
-    if calibrated is not None:
+    if options.calibrate:
         calibration = pyknock.calibrate(X, result.generator, **calibrated)
         _say(repr(calibration), wrap=False)
     if options.report:
@@ -105,7 +123,8 @@ def diagnose(options: Namespace) -> None:
 
 
 def _read(file: str, options: Namespace) -> pd.DataFrame:
-    how = ReadOptions(options.encoding, options.delimiter, options.decimal, options.skip, options.sheet, options.na)
+    given = {name: getattr(options, name) for name in ("encoding", "delimiter", "decimal", "skip", "sheet", "na")}
+    how = ReadOptions(**given, header=not options.no_header)
     frame, notes = read_file(Path(file), how)
     _say(f"Read {len(frame):,} rows and {frame.shape[1]:,} columns from {file} ({'; '.join(notes)}).", wrap=False)
     return frame

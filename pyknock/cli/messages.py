@@ -11,10 +11,15 @@ _FLAGS = {
     "`n_draws`": "--draws",
     "`n_jobs`": "--jobs",
     "`fdr`": "--fdr",
+    "`strata`": "--strata",
+    "`exposure`": "--exposure",
+    "`clusters`": "--clusters",
+    '`family="cox"`': "--event",
+    **{f'`family="{name}"`': f"--family {name}" for name in ("gaussian", "multinomial", "poisson")},
     "`VAEKnockoffs`": "--generator vae",
     "`conditional_test`": "`pyknock test`",
     "`diagnose`": "`pyknock diagnose`",
-    "`calibrate`": "`pyknock select --calibrate`",
+    "`calibrate`": "--calibrate",
 }
 
 

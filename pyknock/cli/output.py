@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pyknock._files import write_atomically
-from pyknock.cli.files.cells import FORMULA_STARTS
+from pyknock.cli.files.spelling import FORMULA_STARTS
 
 
 def check_targets(targets: Sequence[str | None], inputs: Sequence[str | None]) -> None:

@@ -6,6 +6,7 @@ import datetime
 import decimal
 import numbers
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,17 @@ _PERSON = re.compile(
 _LEAVE_OUT = "Drop it or name it in `exclude`"
 
 
+@dataclass(frozen=True)
+class Unreadable:
+    """Fills a column that could not be converted on its way here. ``reason`` follows the column's name."""
+
+    reason: str
+
+
 def describe(series: pd.Series, name: str, kind: str | None) -> Column:
     """Return the column that ``series`` is, given the kind that the user declared, if any."""
+    if len(series) and isinstance(series.iloc[0], Unreadable):
+        raise ValueError(f"Column {name!r} {series.iloc[0].reason}. Or drop it, or name it in `exclude`.")
     if _is_numeric(series):
         if kind is None and _ID_NAME.search(name) and len(series) >= 20 and _is_serial(series):
             raise ValueError(

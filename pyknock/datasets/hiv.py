@@ -65,7 +65,8 @@ def load_hiv(
         path: A folder with ``PI_DATA.txt`` and ``PI_TSM.txt``. Without it they are downloaded once.
         min_count: Keep mutations seen in at least this many isolates.
         cache: The folder for downloads; by default ``pyknock/hiv`` under ``$XDG_CACHE_HOME`` or ``~/.cache``.
-        url: Where the published files are.
+        url: Where the published files are. The default is unconfirmed; it is also tried with ``/_wrapper`` in front
+            of ``/pages/``.
     """
     min_count = check_count("min_count", min_count)
     if path is None:
@@ -82,17 +83,24 @@ def load_hiv(
 def _download(url: str, name: str, target: Path, parse: Callable[[str], Any]) -> None:
     if target.exists():
         return
-    address = f"{url.rstrip('/')}/{name}"
-    try:
-        with urllib.request.urlopen(address, timeout=60) as response:
-            content = response.read()
-        parse(_decode(content))  # An error page must not reach the cache.
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        raise OSError(
-            f"Could not download {address}: {error}. Save it as {target.name} in a folder, and pass that as `path`."
-        ) from error
-    target.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(target, content)
+    failures = []
+    # The site has served these files both with and without "/_wrapper" before "/pages/".
+    wrapped = url if "/_wrapper/" in url else url.replace("/pages/", "/_wrapper/pages/", 1)
+    for address in dict.fromkeys(f"{base.rstrip('/')}/{name}" for base in (url, wrapped)):
+        try:
+            with urllib.request.urlopen(address, timeout=60) as response:
+                content = response.read()
+            parse(_decode(content))  # An error page must not reach the cache.
+        except (OSError, ValueError, http.client.HTTPException) as error:
+            failures.append(f"{address} ({str(error).strip()})")
+        else:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(target, content)
+            return
+    raise OSError(
+        f"Could not download {' or '.join(failures)}. Pass another `url`, or save the data as PI_DATA.txt and the "
+        "list of mutations as PI_TSM.txt in a folder, and pass that as `path`."
+    )
 
 
 def _read(file: Path, parse: Callable[[str], Any]) -> Any:
@@ -116,6 +124,8 @@ def _parse_isolates(text: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     cells = cells.rename(columns=str.strip).fillna("").apply(lambda column: column.str.strip())
     if missing := [name for name in (*DRUGS, *_POSITIONS) if name not in cells]:
         raise ValueError(f"its first line lacks the tab-separated column {listing(missing)}")
+    if not len(cells):
+        raise ValueError("it has no isolates")
     if (short := (cells[_POSITIONS] == "").any(axis=1)).any():
         raise ValueError(f"isolate {short.argmax() + 1} has an empty position, so the file may be cut short")
     readable = cells[_POSITIONS].apply(lambda column: column.str.fullmatch(r"[-.]|[A-Zid]+")).all(axis=1)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pyknock._checks import check_choice, check_count
+from pyknock._checks import check_choice, check_count, known_arguments
 from pyknock._random import Seed, as_seed
+from pyknock.analysis.evidence import check_generator
 from pyknock.analysis.problem import declared_types, read_problem
 from pyknock.analysis.scoring import make_scorer
 from pyknock.data import ColumnTypes
@@ -75,12 +76,14 @@ class Calibration:
         return f"{head}\n\n{self.table.to_string(index=False, float_format='{:.3f}'.format)}\n\n{self.summary}"
 
 
+@known_arguments
 def calibrate(
     X: Any,
     generator: Any = "vae",
     fdr: float = 0.1,
     statistic: Any = "lasso_coefdiff",
     *,
+    method: str = "select",
     scenarios: Sequence[str] = SCENARIOS,
     n_draws: int = 20,
     n_signals: int | None = None,
@@ -93,11 +96,28 @@ def calibrate(
     n_jobs: int | None = None,
     random_state: Seed = None,
 ) -> Calibration:
-    """Measure the FDR and power of a generator and a statistic on outcomes simulated from ``X``.
+    """Measure the FDR and power of a method on outcomes simulated from ``X``.
 
-    The generator is fitted once. Each of ``n_draws`` draws then meets two new outcomes of each scenario.
-    ``scenarios``, ``n_signals`` and ``size`` are the ``kind``, ``n_signals`` and ``size`` of
-    `pyknock.datasets.make_outcome`. The other arguments are those of `select`.
+    The generator is fitted once. Each draw then meets two new outcomes of each scenario.
+
+    Args:
+        X: The table.
+        generator: As in `select`.
+        fdr: The target false discovery rate.
+        statistic: As in `select`.
+        method: ``"select"`` or ``"conditional_test"``.
+        scenarios: The kinds of outcome; see `pyknock.datasets.make_outcome`. By default they are linear, curved,
+            interacting, and one with few true variables.
+        n_draws: The number of draws.
+        n_signals: The number of true variables, in place of each scenario's own.
+        size: The size of each one's effect, in place of each scenario's own.
+        offset: As in `select`.
+        groups: As in `select`.
+        covariates: As in `select`.
+        exclude: As in `select`.
+        column_types: As in `select`.
+        n_jobs: Processes for the draws.
+        random_state: The seed.
     """
     check_target(fdr, offset)
     kinds = [check_choice("scenarios", k, OUTCOMES) for k in ([scenarios] if isinstance(scenarios, str) else scenarios)]
@@ -105,12 +125,19 @@ def calibrate(
         raise ValueError("`scenarios` is empty.")
     options: dict[str, Any] = {"scenarios": kinds, "n_signals": n_signals, "size": size, "offset": offset}
     options["n_draws"] = check_count("n_draws", n_draws, 2)
-    scorer, seed = make_scorer(statistic), as_seed(random_state)
+    scorer = (
+        make_scorer(statistic) if check_choice("method", method, ("select", "conditional_test")) == "select" else None
+    )
+    if scorer is None:
+        check_generator(generator)
+        if not (isinstance(statistic, str) and statistic == "lasso_coefdiff") or offset != 1:
+            raise ValueError("The conditional test has no `statistic` or `offset`. Leave them out.")
+    name, seed = scorer.name if scorer else method, as_seed(random_state)
     problem = read_problem(X, groups, covariates, declared_types(generator, column_types), exclude)
     if isinstance(generator, str) and generator == "auto":
         fitted, candidates = choose_generator(problem, scorer, fdr, seed, n_jobs, **options)
         table = candidates[candidates.chosen].drop(columns=["generator", "chosen"]).reset_index(drop=True)
-        return Calibration(table, fdr, fitted, scorer.name, candidates)
+        return Calibration(table, fdr, fitted, name, candidates)
     fitted = problem.fit(generator, seed)
     table = simulate(problem, fitted, scorer, fdr=fdr, seed=seed, n_jobs=n_jobs, **options)
-    return Calibration(table, fdr, fitted, scorer.name)
+    return Calibration(table, fdr, fitted, name)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyknock._checks import listing
+from pyknock._checks import known_arguments, listing
 from pyknock._random import Seed, stream
 from pyknock._threads import one_thread
 from pyknock.analysis.draws import read_knockoffs
@@ -18,6 +18,7 @@ from pyknock.data import ColumnTypes, Table
 from pyknock.diagnostics.classifier import classifier_test
 from pyknock.diagnostics.marginals import compare_marginal
 from pyknock.diagnostics.moments import MATERIAL, POWERLESS, MomentTest, Pairs, make_pairs, random_rows
+from pyknock.diagnostics.ties import ties_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 # Judgements. A fault is a test that is significant at LEVEL and whose size is beyond its limit: with enough rows any
 # fitted generator is detectably imperfect. The `line_up` study of benchmarks.trust sets them against measured FDR.
 LEVEL = 0.01
-LIMITS = {"covariance": MATERIAL, "classifier": 0.75, "marginals": 0.1}
+LIMITS = {"covariance": MATERIAL, "classifier": 0.75, "marginals": 0.1, "ties": 0.02}
 MIN_ROWS, _MAX_ROWS, _MAX_FEATURES, _FLIPS = 20, 3000, 150, 199
 
 
@@ -38,7 +39,8 @@ class Diagnosis:
         message: The verdict in plain words, with what to try.
         tests: Each test's ``p_value`` and ``size``, and whether it counts as a ``fault``.
         columns: Each column's ``marginal_distance`` and ``marginal_p``, its ``correlation`` with its knockoff,
-            and its ``dependence_error``: the largest correlation with another column that the knockoff misses.
+            its ``dependence_error``: the largest correlation with another column that the knockoff misses, and its
+            ``tie_error``: the same for curves and products of other columns, less three standard errors.
     """
 
     verdict: str
@@ -71,6 +73,7 @@ class Diagnosis:
         return f"Verdict: {self.verdict}\n{textwrap.fill(self.message, 100)}\n\n{tests}"
 
 
+@known_arguments
 def diagnose(
     X: Any,
     Xk: Any,
@@ -121,6 +124,7 @@ def diagnose_tables(table: Table, knockoffs: Table, groups: np.ndarray, random_s
             extreme = np.sum(moments.flipped(_FLIPS, rng) >= moments.statistic * (1 - 1e-6))
             results.append(("covariance", swap, (1 + extreme) / (1 + _FLIPS), moments.size))
         results += [("classifier", swap, *classifier_test(pairs, swap, rng)) for swap in ("full", "partial")]
+        *ties, columns["tie_error"] = ties_test(pairs, _FLIPS, p, rng)
     significant = fits[:, 1] * p <= LEVEL
     results.append(
         (
@@ -130,6 +134,7 @@ def diagnose_tables(table: Table, knockoffs: Table, groups: np.ndarray, random_s
             fits[significant if significant.any() else slice(None), 0].max(),
         )
     )
+    results.append(("ties", "each", ties[0], ties[1]))
     tests = pd.DataFrame(results, columns=["test", "swap", "p_value", "size"])
     tests["fault"] = (tests.p_value <= LEVEL) & (tests["size"] > tests.test.map(LIMITS))
     closeness = float(np.median(columns.correlation.to_numpy()[np.unique(everything.column)]))
@@ -147,7 +152,7 @@ def _dependence_errors(pairs: Pairs, p: int) -> np.ndarray:
 
 
 def _worst(columns: pd.DataFrame) -> list[str]:
-    badness = np.maximum(2 * columns.marginal_distance, columns.dependence_error).to_numpy()
+    badness = np.max([2 * columns.marginal_distance, columns.dependence_error, 2 * columns.tie_error], axis=0)
     return [str(name) for name in columns.variable.to_numpy()[np.argsort(-badness, kind="stable")[:5]]]
 
 
@@ -156,6 +161,7 @@ def _verdict(tests: pd.DataFrame, columns: pd.DataFrame, closeness: float) -> tu
         "covariance": "their correlations are off by {:.0%} of those in X",
         "classifier": "a classifier tells originals from swapped rows {:.0%} of the time, where chance is 50%",
         "marginals": "a column's distribution is off by {:.0%} of its rows",
+        "ties": "they miss correlations of {:.0%} or more with curves and products of other columns",
     }
 
     def findings(rows: pd.DataFrame) -> str:

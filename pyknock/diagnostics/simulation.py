@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import is_classifier
 
 from pyknock._checks import KnockoffWarning, warn
-from pyknock._parallel import run_all
+from pyknock._parallel import jobs_for, run_all
 from pyknock._random import small_seed, stream
 from pyknock.analysis.draws import draw_knockoffs
+from pyknock.analysis.evidence import Tester
 from pyknock.analysis.problem import Problem
 from pyknock.analysis.scoring import Scorer, make_scorer
+from pyknock.data import read_response
 from pyknock.datasets import make_outcome
+from pyknock.filters.bh import bh_qvalues
 from pyknock.filters.threshold import threshold
 from pyknock.generators.base import KnockoffGenerator
 
-SCENARIOS = ("random", "positive", "nonlinear")
+SCENARIOS = ("random", "positive", "nonlinear", "few", "bent", "pairs")
+Selects = Callable[[np.ndarray], np.ndarray]  # From y to whether each group is selected.
 _OUTCOMES_PER_DRAW = 2
 _WORTHWHILE_POWER = 0.02
 
@@ -28,7 +32,7 @@ _WORTHWHILE_POWER = 0.02
 def simulate(
     problem: Problem,
     generator: KnockoffGenerator,
-    scorer: Scorer,
+    scorer: Scorer | None,
     *,
     fdr: float,
     seed: int,
@@ -39,11 +43,16 @@ def simulate(
     size: float | None = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """One row per scenario, with standard errors across draws of the knockoffs."""
+    """One row per scenario, with standard errors across draws. Without a ``scorer`` it is the conditional test."""
     planted = {"n_signals": n_signals, "size": size}
     seeds = [small_seed(stream(seed, f"calibration {draw}")) for draw in range(n_draws)]
-    tasks = [(problem, generator, scorer, fdr, offset, scenarios, planted, each) for each in seeds]
-    results = np.array(run_all(_one_draw, tasks, n_jobs))
+    if scorer is None:
+        tester = Tester(problem, generator, np.arange(len(problem.table.values)), seed, n_jobs, progress=False)
+        method = partial(_by_test, tester, fdr)
+    else:
+        method = partial(_by_knockoffs, problem, generator, scorer, fdr, offset)
+        n_jobs = jobs_for(n_jobs, scorer.function, generator)
+    results = np.array(run_all(_one_draw, [(problem, method, scenarios, planted, each) for each in seeds], n_jobs))
     mean, error = results.mean(axis=0), results.std(axis=0, ddof=1) / np.sqrt(n_draws)
     table = pd.DataFrame({"scenario": scenarios, "fdr": mean[:, 0], "fdr_se": error[:, 0]})
     return table.assign(power=mean[:, 1], power_se=error[:, 1], holds=mean[:, 0] <= fdr + 2 * error[:, 0])
@@ -51,36 +60,43 @@ def simulate(
 
 def _one_draw(
     problem: Problem,
-    generator: KnockoffGenerator,
-    scorer: Scorer,
-    fdr: float,
-    offset: int,
+    method: Callable[[np.random.Generator], Selects],
     scenarios: Sequence[str],
     planted: dict[str, Any],
     seed: int,
 ) -> np.ndarray:
     rng = stream(seed, "calibration")
-    knockoffs = draw_knockoffs(problem, generator, rng)
+    selects = method(rng)
     candidates = problem.table.subset(problem.candidates)
-    classifier = hasattr(scorer.function, "estimator") and is_classifier(scorer.function.estimator)
     results = np.empty((len(scenarios), _OUTCOMES_PER_DRAW, 2))
     for k, repeat in np.ndindex(results.shape[:2]):
         y, truth = make_outcome(candidates, scenarios[k], random_state=rng, **planted)
-        W = scorer(
-            problem,
-            knockoffs,
-            1.0 * (y > np.median(y)) if classifier and scenarios[k] != "logistic" else y,
-            "auto",
-            small_seed(rng),
-        )
-        selected, true = np.flatnonzero(threshold(W, fdr, offset) <= W), np.unique(problem.groups[truth])
+        selected, true = np.flatnonzero(selects(y)), np.unique(problem.groups[truth])
         found = np.isin(selected, true).sum()
         results[k, repeat] = (len(selected) - found) / max(len(selected), 1), found / max(len(true), 1)
     return results.mean(axis=1)
 
 
+def _by_knockoffs(
+    problem: Problem, generator: KnockoffGenerator, scorer: Scorer, fdr: float, offset: int, rng: np.random.Generator
+) -> Selects:
+    knockoffs = draw_knockoffs(problem, generator, rng)
+    classifier = getattr(scorer.function, "classifies", False)
+
+    def selects(y: np.ndarray) -> np.ndarray:
+        y = 1.0 * (y > np.median(y)) if classifier and len(np.unique(y)) > 2 else y
+        W = scorer(problem, knockoffs, y, "auto", small_seed(rng))
+        return threshold(W, fdr, offset) <= W
+
+    return selects
+
+
+def _by_test(tester: Tester, fdr: float, rng: np.random.Generator) -> Selects:
+    return lambda y: bh_qvalues(tester(read_response(y)).pvalues) <= fdr
+
+
 def choose_generator(
-    problem: Problem, scorer: Scorer, fdr: float, seed: int, n_jobs: int | None, **options: Any
+    problem: Problem, scorer: Scorer | None, fdr: float, seed: int, n_jobs: int | None, **options: Any
 ) -> tuple[KnockoffGenerator, pd.DataFrame]:
     """Return the most powerful candidate whose FDR holds in every scenario, and all candidates' results.
 
@@ -90,7 +106,7 @@ def choose_generator(
     names = ["vae", "catvae"]
     if not np.isnan(table.values).any() and all(c.levels is None and c.kind != "categorical" for c in table.columns):
         names += ["gaussian"] if len(table.columns) <= 3000 else []
-    if not scorer.reads_y:  # A foreign statistic may need an outcome, such as survival, that is not simulated.
+    if scorer and not scorer.reads_y:  # A foreign statistic may need an outcome that is not simulated.
         scorer = make_scorer("lasso_coefdiff")
     fitted: dict[str, KnockoffGenerator] = {}
     results = []

@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from pyknock._checks import DivergenceError, check_count, listing
-from pyknock._parallel import run_all
+from pyknock._parallel import jobs_for, run_all
 from pyknock._random import Seed, as_seed, stream
 from pyknock._threads import one_thread
 from pyknock.data import ColumnTypes, Table, read_like, read_table
@@ -44,6 +44,10 @@ class KnockoffGenerator(BaseEstimator, ABC):
     def shares_among_relatives(self) -> bool:
         """Whether the fit found near copies of rows, which then share their knockoffs."""
         return False
+
+    def related_share(self, values: np.ndarray, rng: np.random.Generator) -> float:
+        """The share of rows that are closer to another than the fitted model explains, where it can tell."""
+        return 0.0
 
     def fit(self, X: Any, y: None = None, *, groups: Any = None, covariates: Any = None) -> Self:
         """Learn the law of the rows of ``X``.
@@ -102,7 +106,7 @@ class KnockoffGenerator(BaseEstimator, ABC):
             if out.dtype.kind != "f" and not (self.keeps_support and out.dtype == table.source.dtype):
                 raise ValueError(f"`out` must hold floats, not {out.dtype}.")
             return self.draw(table.values, streams[0], out)
-        values = run_all(self.draw, [(table.values, rng) for rng in streams], n_jobs)
+        values = run_all(self.draw, [(table.values, rng) for rng in streams], jobs_for(n_jobs, self))
         draws = [table.restore(draw, self.keeps_support) for draw in values]
         if n_repeats is None:
             return draws[0]

@@ -24,7 +24,7 @@ from pyknock.generators import generator_class, generator_name
 if TYPE_CHECKING:
     from pyknock.generators.base import KnockoffGenerator
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAGIC = b"pyknock_format"
 
 

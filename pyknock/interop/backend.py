@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import importlib
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import pyknock
-from pyknock._checks import KnockoffWarning, check_choice, closest
+from pyknock._checks import KnockoffWarning
 from pyknock._files import write_atomically
 from pyknock.analysis.draws import read_knockoffs
-from pyknock.analysis.problem import read_problem
+from pyknock.analysis.problem import Problem, read_problem
 from pyknock.analysis.scoring import make_scorer
-from pyknock.generators import GENERATORS, generator_class, storage
+from pyknock.generators import storage
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.interop import wire
+from pyknock.interop.specs import read_generator, read_statistic
 from pyknock.selection import test_summary
 from pyknock.selection.result import SelectionResult
 from pyknock.selection.test_result import ConditionalTestResult
-from pyknock.statistics import STATISTICS, from_estimator
-from pyknock.statistics.plugin import MatrixStatistic
 
-_RECIPES = {f"liu_zheng_{setting}": setting for setting in ("setting1", "setting2", "hiv")}
 _OPERATIONS: dict[str, Callable[..., Any]] = {}
 
 
@@ -42,6 +38,7 @@ def call(name: str, message: list[Any]) -> list[bytearray]:
             reply["interrupted"] = True
         except Exception as error:
             reply["error"] = str(error) or type(error).__name__
+            reply["needs_torch"] = isinstance(error, ModuleNotFoundError) and error.name == "torch"
     _stop_workers()
     shown = [str(item.message) for item in caught if issubclass(item.category, UserWarning | RuntimeWarning)]
     return wire.encode({**reply, "warnings": list(dict.fromkeys(shown))})
@@ -53,6 +50,8 @@ def _stop_workers() -> None:
 
     if (executor := getattr(reusable_executor, "_executor", None)) is not None:
         executor.shutdown(wait=True)
+        if hasattr(executor, "terminate"):  # joblib's own kind, which this also makes remove its temporary folders.
+            executor.terminate(kill_workers=True)
 
 
 def _operation(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -89,7 +88,7 @@ def load(path: str) -> dict[str, Any]:
 
 @_operation
 def select(X: Any, y: Any, generator: dict[str, Any], statistic: dict[str, Any], **options: Any) -> dict[str, Any]:
-    result = pyknock.select(X, y, generator=_generator(generator), statistic=_statistic(statistic), **options)
+    result = pyknock.select(X, y, generator=read_generator(generator), statistic=read_statistic(statistic), **options)
     return {
         "table": result.to_frame(),
         "knockoffs": result.knockoffs,
@@ -97,6 +96,10 @@ def select(X: Any, y: Any, generator: dict[str, Any], statistic: dict[str, Any],
         "unit": "groups" if result.problem.grouped else "variables",
         "ranked": result.problem.places + 1,
         "n_ranked": len(result.problem.labels),
+        "unused": _unused(result.problem),
+        "n_conditions": sum(
+            result.problem.table.names[j] not in result.problem.names for j in result.problem.conditions
+        ),
         "n_selected": len(result.selected_groups),
         **{name: getattr(result, name) for name in ("threshold", "reason", "settings", "W_draws", "calibration")},
     }
@@ -123,12 +126,13 @@ def report(
 
 @_operation
 def test(X: Any, y: Any, generator: dict[str, Any], **options: Any) -> dict[str, Any]:
-    result = pyknock.conditional_test(X, y, generator=_generator(generator), **options)
+    result = pyknock.conditional_test(X, y, generator=read_generator(generator), **options)
     return {
         "table": result.to_frame(),
         "fit": _describe(result.generator),
         "brief": repr(result),
         "full": result.summary(),
+        "unused": _unused(result.problem),
         "forest": test_summary.forest_rows(result),
         "ratio": test_summary.RATIOS.get(result.family),
         **{name: getattr(result, name) for name in ("effects", "settings", "classes", "headline")},
@@ -161,7 +165,7 @@ def _calibration(saved: dict[str, Any] | None, generator: Any) -> Any:
 @_operation
 def statistic(X: Any, Xk: Any, y: Any, statistic: dict[str, Any], family: str, seed: int, **layout: Any) -> Any:
     problem = read_problem(X, **layout)
-    W = make_scorer(_statistic(statistic))(problem, read_knockoffs(problem, Xk)[0], y, family, seed)
+    W = make_scorer(read_statistic(statistic))(problem, read_knockoffs(problem, Xk)[0], y, family, seed)
     return {"W": W, "names": problem.labels}
 
 
@@ -183,7 +187,7 @@ def diagnose(X: Any, Xk: Any, **options: Any) -> dict[str, Any]:
 
 @_operation
 def calibrate(X: Any, generator: dict[str, Any], statistic: dict[str, Any], **options: Any) -> dict[str, Any]:
-    found = pyknock.calibrate(X, _generator(generator), statistic=_statistic(statistic), **options)
+    found = pyknock.calibrate(X, read_generator(generator), statistic=read_statistic(statistic), **options)
     fields = {name: getattr(found, name) for name in ("table", "target", "statistic", "candidates", "holds", "summary")}
     return {**fields, "fit": _describe(found.generator)}
 
@@ -210,27 +214,16 @@ def make_outcome(**options: Any) -> dict[str, Any]:
     return {"y": y, "truth": truth + 1}
 
 
-def _generator(spec: dict[str, Any]) -> Any:
-    """``spec`` holds either a saved ``model``, or a ``name`` and its ``options``."""
-    if "model" in spec:
-        return storage.from_bytes(bytes(spec["model"]))
-    name, options = check_choice("generator", spec["name"], [*GENERATORS, *_RECIPES, "auto"]), dict(spec["options"])
-    if name == "auto" and options:
-        raise ValueError("The 'auto' generator takes no options.")
-    if not options and name not in _RECIPES:
-        return name
-    generator = pyknock.recipes.liu_zheng(_RECIPES[name]) if name in _RECIPES else generator_class(name)()
-    known = sorted(set(generator.get_params()) - {"random_state", "setting"})
-    for option in set(options) - set(known):
-        raise ValueError(f"The {name!r} generator has no option `{option}`.{closest(option, known)}")
-    return generator.set_params(**options)
-
-
 def _fitted(X: Any, spec: dict[str, Any], seed: int, layout: dict[str, Any]) -> KnockoffGenerator:
-    generator = _generator(spec)
+    generator = read_generator(spec)
     if generator == "auto":
         return pyknock.calibrate(X, "auto", random_state=seed, **layout).generator
     return generator if "model" in spec else read_problem(X, **layout).fit(generator, seed)
+
+
+def _unused(problem: Problem) -> np.ndarray:
+    """The positions in X of the columns that the analysis did not read as variables."""
+    return np.flatnonzero(~np.isin(problem.names, problem.table.names))
 
 
 def _describe(generator: KnockoffGenerator) -> dict[str, Any]:
@@ -244,26 +237,3 @@ def _describe(generator: KnockoffGenerator) -> dict[str, Any]:
         "latent_dim": getattr(generator, "latent_dim_", None),
         "history": getattr(generator, "history_", None),
     }
-
-
-def _statistic(spec: dict[str, Any]) -> Any:
-    """``spec`` holds the ``name`` of one of ours, a scikit-learn ``estimator``, or an R ``callback``."""
-    options = dict(spec.get("options") or {})
-    if "callback" in spec:
-        return MatrixStatistic(partial(_call_r, spec["callback"]), spec["name"])
-    if "estimator" in spec:
-        module, _, name = spec["estimator"].removeprefix("sklearn.").rpartition(".")
-        try:
-            kind = getattr(importlib.import_module(f"sklearn.{module}"), name)
-        except (ImportError, AttributeError):
-            raise ValueError(f"scikit-learn has no estimator {spec['estimator']!r}.") from None
-        return from_estimator(kind(**options), spec["importance"])
-    return partial(STATISTICS[check_choice("statistic", spec["name"], STATISTICS)], **options)
-
-
-def _call_r(callback: Callable[..., Any], X: np.ndarray, Xk: np.ndarray, y: Any, seed: int) -> Any:
-    numbers = y if isinstance(y, np.ndarray) and y.dtype.kind == "f" and y.ndim == 1 else None
-    reply = wire.decode(callback(wire.encode({"X": X, "Xk": Xk, "y": numbers, "seed": seed})))
-    if "error" in reply:
-        raise RuntimeError(reply["error"])
-    return reply["W"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,31 +13,32 @@ import pandas as pd
 from pyknock._checks import warn
 from pyknock._random import Seed, small_seed
 from pyknock.data import ColumnTypes
+from pyknock.data.survival import is_survival
 from pyknock.generators.numeric import NumericGenerator
 from pyknock.interop.session import RUnavailableError, evaluate, start, to_numbers, to_r
 from pyknock.statistics.plugin import MatrixStatistic
 
 __all__ = ["RGenerator", "RUnavailableError", "generator", "statistic"]
 
-# Calls f with R's generator seeded, puts the generator back as it was, and returns conditions as values.
-_CALL = """function(f, arguments, seed) {
+# Calls f through call.R with R's generator seeded, and puts the generator back as it was.
+_SEEDED = """function(call, f, arguments, family, seed) {
   saved <- mget(".Random.seed", globalenv(), ifnotfound = list(NULL))[[1]]
   on.exit(
     if (is.null(saved)) rm(".Random.seed", envir = globalenv()) else assign(".Random.seed", saved, globalenv())
   )
   set.seed(seed)
-  warnings <- error <- character()
-  value <- tryCatch(
-    withCallingHandlers(do.call(f, arguments), warning = function(w) {
-      warnings <<- c(warnings, conditionMessage(w))
-      invokeRestart("muffleWarning")
-    }),
-    error = function(e) error <<- conditionMessage(e)
-  )
-  list(value, unique(warnings), error)
+  reply <- call(f, arguments, family)
+  list(reply$value, reply$warnings, as.character(reply$error))
+}"""
+# Whether some source or name refers to anything in R's workspace, or in a package that was attached by hand.
+_USES_SESSION = """function(source) {
+  own <- setdiff(search(), paste0("package:", c("base", "knockoff", getOption("defaultPackages"))))
+  bare <- all.names(parse(text = source))
+  attached <- "package:knockoff" %in% search() && length(bare) > 1
+  any(bare %in% unlist(lapply(c(own, if (attached) "package:knockoff"), function(place) ls(as.environment(place)))))
 }"""
 _FIND = """function(name) tryCatch(match.fun(eval(parse(text = name), globalenv())), error = function(e) NULL)"""
-_SURVIVAL = """function(y) { colnames(y) <- c("time", "status"); survival::Surv(y[, 1], y[, 2]) }"""
+_SURVIVAL = """function(y) do.call(survival::Surv, lapply(seq_len(ncol(y)), function(j) y[, j]))"""
 _NAME = re.compile(r"(?:([A-Za-z][\w.]*)::)?([A-Za-z.][\w.]*)")
 
 
@@ -51,7 +53,7 @@ def statistic(function: Any, **options: Any) -> MatrixStatistic:
     """
     call = _RFunction(function, options)
     call.resolve()
-    return MatrixStatistic(_Statistic(call), call.name)
+    return MatrixStatistic(_Statistic(call), call.name, takes_family=True, portable=call.portable)
 
 
 def generator(function: Any, *, random_state: Seed = None, **options: Any) -> RGenerator:
@@ -71,6 +73,12 @@ class _RFunction:
     def name(self) -> str:
         return self.function if isinstance(self.function, str) and _NAME.fullmatch(self.function) else "R function"
 
+    @property
+    def portable(self) -> bool:
+        """Whether a new R session would find the same function, and can be sent its options."""
+        plain = not any(isinstance(value, start().Sexp) for value in self.options.values())
+        return plain and isinstance(self.function, str) and not evaluate(_USES_SESSION)(to_r(self.function))[0]
+
     def resolve(self) -> Any:
         r = start()
         if isinstance(self.function, r.SexpClosure):
@@ -89,10 +97,11 @@ class _RFunction:
             raise ValueError(f"{self.function!r} is neither the name nor the source of an R function.")
         return found
 
-    def __call__(self, seed: int, *arguments: Any) -> Any:
+    def __call__(self, seed: int, *arguments: Any, family: str | None = None) -> Any:
         named = {name: to_r(value) for name, value in self.options.items()}
         packed = start().baseenv["list"](*map(to_r, arguments), **named)
-        value, warnings, error = evaluate(_CALL)(self.resolve(), packed, to_r(seed))
+        call = evaluate(Path(__file__).with_name("call.R").read_text())
+        value, warnings, error = evaluate(_SEEDED)(call, self.resolve(), packed, to_r(family), to_r(seed))
         for message in warnings:
             warn(f"R warning in {self.name}: {message}")
         if len(error):
@@ -109,8 +118,12 @@ class _RFunction:
 class _Statistic:
     call: _RFunction
 
-    def __call__(self, X: np.ndarray, Xk: np.ndarray, y: Any, seed: int) -> np.ndarray:
-        return to_numbers(self.call(seed, X, Xk, _outcome(y, self.call.options.get("family"))))
+    def __call__(self, X: np.ndarray, Xk: np.ndarray, y: Any, seed: int, family: str | None = None) -> np.ndarray:
+        bound = self.call.options.get("family")
+        if family and bound is not None and bound != family:
+            raise ValueError(f"`family` is {family!r}, but {self.call.name} is bound to {bound!r}. Give it once.")
+        offered = None if bound is not None else family or ("cox" if is_survival(y) else None)
+        return to_numbers(self.call(seed, X, Xk, _outcome(y, offered or bound), family=offered))
 
 
 def _outcome(y: Any, family: Any) -> Any:
@@ -119,13 +132,13 @@ def _outcome(y: Any, family: Any) -> Any:
     if np.ndim(y) == 2 and np.shape(y)[1] == 1:
         y = pd.DataFrame(y).iloc[:, 0]
     if isinstance(family, str) and family == "cox":
-        if np.ndim(y) != 2 or np.shape(y)[1] != 2:
+        if np.ndim(y) != 2 or np.shape(y)[1] not in (2, 3):
             raise ValueError("For family='cox', y needs two columns: time, and status (1 for an event).")
         times = np.array(y, dtype=float)
         is_status = [np.isin(column, (0, 1)).all() for column in times.T]
-        if not any(is_status):
+        if not (is_status[0] or is_status[-1]):
             raise ValueError("For family='cox', the status column of y must be 1 for an event and 0 otherwise.")
-        return evaluate(_SURVIVAL)(to_r(times if is_status[1] else times[:, ::-1]))
+        return evaluate(_SURVIVAL)(to_r(times if is_status[-1] else np.roll(times, -1, axis=1)))
     if np.ndim(y) == 1 and pd.Series(y).infer_objects().dtype.kind not in "iuf":
         return pd.Series(y).astype("category")
     return y
@@ -146,6 +159,10 @@ class RGenerator(NumericGenerator):
         random_state: Seed = None,
     ) -> None:
         self._keep_arguments(locals())
+
+    @property
+    def portable(self) -> bool:
+        return _RFunction(self.function, self.options or {}).portable
 
     def _fit_numbers(self, values: np.ndarray, groups: np.ndarray, names: list[str], rng: np.random.Generator) -> None:
         """Nothing to learn. Knockoffs that are valid column by column are valid for groups too."""

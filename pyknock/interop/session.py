@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
+import subprocess
 import sys
 from collections.abc import Mapping
 from functools import cache
@@ -15,6 +17,18 @@ import pandas as pd
 
 class RUnavailableError(ImportError):
     """R, rpy2 or an R package is missing or cannot be loaded."""
+
+
+def rpy2_requirement() -> str:
+    """The rpy2 for the installed R. From 3.6 it needs R 4.5, and by its release notes R 4.6 needs 3.6.7."""
+    home = os.environ.get("R_HOME")
+    try:
+        printed = subprocess.check_output([os.path.join(home, "bin", "R") if home else "R", "--version"], text=True)
+    except (OSError, subprocess.SubprocessError):
+        return "rpy2"
+    found = re.search(r"(\d+)\.(\d+)\.\d+", printed)
+    version = (int(found[1]), int(found[2])) if found else (99, 0)  # A development build gives no number.
+    return "rpy2==3.5.17" if version < (4, 5) else "rpy2>=3.5.17" if version < (4, 6) else "rpy2>=3.6.7"
 
 
 @cache
@@ -36,12 +50,10 @@ def start() -> Any:
         rinterface.initr()
     except Exception as error:  # rpy2 reports a mismatch with R through several classes, cffi's among them.
         if isinstance(error, ModuleNotFoundError) and (error.name or "").startswith("rpy2"):
-            raise RUnavailableError(
-                "rpy2 is not installed. Run `pip install rpy2`, or `pip install rpy2==3.5.17` for R before 4.5."
-            ) from error
+            raise RUnavailableError(f'rpy2 is not installed. Run `pip install "{rpy2_requirement()}"`.') from error
         if "symbol" in str(error):
             raise RUnavailableError(
-                f"This rpy2 is too new for the installed R ({error}). Run `pip install rpy2==3.5.17`, or upgrade R."
+                f'This rpy2 does not match the installed R ({error}). Run `pip install "{rpy2_requirement()}"`.'
             ) from error
         raise RUnavailableError(
             f"rpy2 could not start R ({error}). Check that R runs, and set R_HOME to what `R RHOME` prints."

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyknock.data.series import Unreadable
+
 
 def decode(message: list[Any]) -> Any:
     """``message`` is the JSON text followed by the buffers and R functions that it refers to."""
@@ -33,10 +35,8 @@ def decode(message: list[Any]) -> Any:
                 return np.array(node["values"], dtype=object)
             case "logical":
                 return pd.array(node["values"], dtype="boolean")
-            case "date":
-                return np.zeros(node["length"], dtype="datetime64[s]")  # Only ever refused or excluded.
-            case "nested":
-                return pd.Series([[]] * node["length"])
+            case "unreadable":  # Only ever refused or excluded.
+                return pd.Series([Unreadable(node["reason"])] * node["length"], dtype=object)
             case "named_matrix":
                 return pd.DataFrame(node["values"], columns=node["names"], copy=False)
             case "frame":

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pyknock._checks import check_count, warn
-from pyknock._parallel import run_all
+from pyknock._checks import check_count, known_arguments, warn
+from pyknock._parallel import jobs_for, run_all
 from pyknock._random import Seed, as_seed, small_seed, stream
+from pyknock.analysis.cautions import warn_of_derived_columns, warn_of_related_rows
 from pyknock.analysis.draws import draw_knockoffs, read_knockoffs
 from pyknock.analysis.problem import Problem
 from pyknock.analysis.scoring import Scorer, make_scorer
@@ -28,6 +29,7 @@ from pyknock.selection.direction import directions
 from pyknock.selection.result import SelectionResult
 
 
+@known_arguments
 def select(
     X: Any,
     y: Any,
@@ -99,6 +101,7 @@ def select(
     # Knockoffs are drawn for the table `drawn_for`, and `expand` takes them to the rows of `problem`.
     units, expand = drawing_units(study)
     drawn_for, observed = problem.with_rows(units), problem.with_rows(rows)
+    warn_of_derived_columns(drawn_for)
     fitted, calibration = None, None
     sources: list[Any]
     if knockoffs is not None:
@@ -124,9 +127,11 @@ def select(
 
     score = partial(scorer, observed, y=y, family=family)
     tasks = [(drawn_for, fitted, source, score, expand[rows], seed, k) for k, source in enumerate(sources)]
-    statistics, (first, *_) = zip(*run_all(_one_draw, tasks, n_jobs), strict=True)
+    statistics, (first, *_) = zip(*run_all(_one_draw, tasks, jobs_for(n_jobs, scorer.function, fitted)), strict=True)
     shared = fitted is not None and fitted.shares_among_relatives
     warn_of_poor_knockoffs(*drawn_for.pair(first), problem.groups, stream(seed, "check"), shared)
+    if fitted is not None and not shared and "forest" in scorer.name.lower():
+        warn_of_related_rows(drawn_for, fitted, stream(seed, "relatives"))
 
     result = SelectionResult.from_statistics(
         problem,

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyknock._checks import check_flag, check_fraction
+from pyknock._checks import check_flag, check_fraction, known_arguments
 from pyknock._random import Seed, as_seed
 from pyknock.analysis.evidence import Tester, check_generator
-from pyknock.analysis.scoring import make_scorer
 from pyknock.analysis.study import read_study
 from pyknock.data import ColumnTypes
 from pyknock.diagnostics.simulation import choose_generator
 from pyknock.selection.test_result import ConditionalTestResult
 
 
+@known_arguments
 def conditional_test(
     X: Any,
     y: Any,
@@ -67,7 +67,7 @@ def conditional_test(
     assert response is not None
 
     if isinstance(generator, str) and generator == "auto":
-        fitted = choose_generator(problem, make_scorer("lasso_coefdiff"), fdr, seed, n_jobs)[0]
+        fitted = choose_generator(problem, None, fdr, seed, n_jobs, n_draws=8)[0]
     else:
         fitted = problem.fit(generator, seed, progress)
     if random_state is None and fitted is not generator:

@@ -7,6 +7,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from pyknock._checks import check_known
 from pyknock._random import Seed, stream
 from pyknock.data import ColumnTypes, Response, read_pair, read_response
 from pyknock.data.features import covariate_features, feature_blocks, feature_columns, standardise, varies
@@ -79,6 +80,7 @@ def prepare(
     groups: Any = None,
     covariates: Any = None,
     compact: bool = False,
+    **unknown: Any,
 ) -> AugmentedDesign:
     """Build the design. With ``compact``, the features of a large table are kept in single precision.
 
@@ -86,6 +88,7 @@ def prepare(
     sees the same matrix whichever side was the original, so the flip-sign property holds exactly, whatever the
     learner does with ties.
     """
+    check_known(unknown, (), "The statistic", ["family", "random_state", "n_folds", *Layout.__annotations__])
     table, knockoffs = read_pair(X, Xk, column_types)
     observed_rows(y, table)
     response = read_response(y, family)

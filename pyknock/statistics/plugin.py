@@ -23,12 +23,13 @@ class MatrixStatistic:
     A categorical variable becomes indicators, and its W, like a group's, is the sum of theirs. A pair in which
     either side is constant is left out with W = 0, which treats both sides alike. Each covariate is passed as
     its own knockoff, and its W is dropped. ``y`` is passed on as it is, and so is ``family``, by keyword, if the
-    function ``takes_family``.
+    function ``takes_family``. One that is not ``portable`` cannot be sent to another process.
     """
 
     function: Callable[..., Any]
     name: str
     takes_family: bool = False
+    portable: bool = True
 
     def __call__(
         self,

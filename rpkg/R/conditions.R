@@ -2,12 +2,21 @@ fail <- function(message, class = NULL) {
   stop(errorCondition(message, class = c(class, "pyknock_error")))
 }
 
+advise <- function(message) {
+  warning(warningCondition(message, class = "pyknock_warning"))
+}
+
 # Runs one operation of pyknock/interop/backend.py, and raises its warnings and errors as R conditions.
 run <- function(.operation, ..., .more = NULL) {
   arguments <- c(list(...), .more)
-  reply <- decode(backend()$call(.operation, encode(arguments)))
+  message <- encode(arguments)
+  reply <- decode(backend()$call(.operation, message))
+  if (isTRUE(reply$needs_torch)) {
+    require_torch()
+    reply <- decode(backend()$call(.operation, message))
+  }
   unnamed <- is.null(colnames(arguments[["X"]]))
-  for (text in reply$warnings) warning(warningCondition(in_r_terms(text, unnamed), class = "pyknock_warning"))
+  for (text in reply$warnings) advise(in_r_terms(text, unnamed))
   if (isTRUE(reply$interrupted)) {
     signalCondition(structure(class = c("interrupt", "condition"), list(message = "Interrupted.")))
     invokeRestart("abort")

@@ -5,6 +5,8 @@
 #'
 #' @param path A folder with `PI_DATA.txt` and `PI_TSM.txt`. Without it they are downloaded once and cached.
 #' @param min_count Keep mutations seen in at least this many isolates.
+#' @param url Where the published files are, in place of the addresses that are tried by default. Those are
+#'   unconfirmed.
 #' @return A list: `X`, a 0/1 matrix of isolates by mutations; `resistance`, a data frame of fold changes for
 #'   seven drugs; and `tsm`, the names of the treatment-selected mutations.
 #' @examples
@@ -13,8 +15,9 @@
 #' vae_select(hiv$X, log(hiv$resistance$NFV), fdr = 0.2)
 #' }
 #' @export
-load_hiv <- function(path = NULL, min_count = 4) {
-  found <- run("load_hiv", path = if (!is.null(path)) full_path(path), min_count = min_count)
+load_hiv <- function(path = NULL, min_count = 4, url = NULL) {
+  where <- if (!is.null(url)) list(url = url)
+  found <- run("load_hiv", path = if (!is.null(path)) full_path(path), min_count = min_count, .more = where)
   list(X = as.matrix(found$X), resistance = found$resistance, tsm = unlist(found$tsm))
 }
 
@@ -35,7 +38,8 @@ make_design <- function(name, n = NULL, p = NULL, seed = NULL) {
 }
 
 #' @rdname make_design
-#' @param kind `"random"` or `"positive"` (linear, with those signs), `"logistic"`, `"nonlinear"` or `"null"`.
+#' @param kind `"random"` or `"positive"` (linear, with those signs), `"logistic"`, `"nonlinear"` or `"null"`;
+#'   or `"few"`, `"linear"`, `"bent"` or `"pairs"`, which are those of the benchmark on real tables.
 #' @param n_signals The number of true variables: by default 25, or 15 for `"nonlinear"`, and at most half.
 #' @param size The coefficient of each standardised term: by default 7/sqrt(n), 20/sqrt(n) for `"logistic"`, and
 #'   1 for `"nonlinear"`.

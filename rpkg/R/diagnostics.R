@@ -1,6 +1,7 @@
 #' Check knockoffs from any source
 #'
-#' Tests whether `X` and `Xk` look exchangeable, by their covariance, by a classifier and column by column.
+#' Tests whether `X` and `Xk` look exchangeable, by their covariance, by their ties to curves and products of
+#' the other columns, by a classifier and column by column.
 #'
 #' @inheritParams vae_select
 #' @param X A table, as in [create.vae()].
@@ -30,6 +31,7 @@ diagnose_knockoffs <- function(X, Xk, groups = NULL, covariates = NULL, exclude 
 #'
 #' @inheritParams vae_select
 #' @param X A table, as in [create.vae()].
+#' @param method `"select"` for [vae_select()], or `"conditional_test"` for [vae_test()].
 #' @param scenarios Kinds of outcome; see [make_outcome()].
 #' @param n_draws The number of draws of knockoffs. Each meets two new outcomes of each scenario.
 #' @param n_signals,size The number and size of the planted effects; see [make_outcome()].
@@ -40,15 +42,18 @@ diagnose_knockoffs <- function(X, Xk, groups = NULL, covariates = NULL, exclude 
 #' calibrate_knockoffs(X, "gaussian", fdr = 0.2, n_draws = 5, seed = 1)
 #' @export
 calibrate_knockoffs <- function(X, generator = "vae", fdr = 0.1, statistic = "lasso_coefdiff", ...,
-                                scenarios = c("random", "positive", "nonlinear"), n_draws = 20, n_signals = NULL,
-                                size = NULL, offset = 1, groups = NULL, covariates = NULL, exclude = NULL,
+                                method = "select",
+                                scenarios = c("random", "positive", "nonlinear", "few", "bent", "pairs"),
+                                n_draws = 20, n_signals = NULL, size = NULL,
+                                offset = 1, groups = NULL, covariates = NULL, exclude = NULL,
                                 column_types = NULL, statistic_args = list(), n_jobs = NULL, seed = NULL) {
   layout <- column_layout(X, groups, covariates, column_types, exclude)
   chosen <- statistic_spec(statistic, statistic_args, "auto", NULL, deparse1(substitute(statistic)))
   found <- run(
     "calibrate", X = X, generator = generator_spec(generator, ...), fdr = fdr, statistic = chosen$spec,
+    method = method,
     scenarios = as.list(scenarios), n_draws = n_draws, n_signals = n_signals, size = size, offset = offset,
-    n_jobs = if (is.null(chosen$spec$callback)) n_jobs, random_state = draw_seed(seed), .more = layout
+    n_jobs = n_jobs, random_state = draw_seed(seed), .more = layout
   )
   found$fit <- new_fit(found$fit)
   structure(found, class = "pyknock_calibration")

@@ -1,14 +1,148 @@
-# The table and the outcome of a formula. Covariates named in `data` join the table.
-formula_parts <- function(formula, data, covariates) {
+# A formula as the arguments of a default method. strata(), cluster() and offset() mean what they do in coxph() and
+# glm(), and the columns of a matrix term become one group.
+
+special_arguments <- c(strata = "strata", cluster = "clusters", offset = "exposure")
+
+# `given` holds the formula method's own arguments that describe rows or columns; `subset` is unevaluated.
+formula_arguments <- function(formula, data, subset, weights, family, given) {
+  if (!is.null(weights)) fail("`weights` are not supported: the FDR is not known to hold with them.")
+  model <- read_formula(formula, data)
+  X <- model$frame[model$candidates]
+  if (is.character(given$covariates)) {
+    for (name in intersect(setdiff(given$covariates, names(X)), names(data))) X[[name]] <- data[[name]]
+  }
+  given <- with_specials(given, model, data, nrow(X))
+  X <- X[setdiff(names(X), attr(given, "used"))]
+  y <- model$frame[[1]]
+  if ("offset" %in% model$role && !identical(family_name(family, y), "poisson")) {
+    y <- less_offset(y, log(given$exposure), family_name(family, y))
+    given$exposure <- NULL
+  }
+  arguments <- c(list(y = y), split_matrices(X, given))
+  rows <- eval(subset, data, environment(formula))
+  if (is.null(rows)) arguments else keep_rows(arguments, rows)
+}
+
+read_formula <- function(formula, data) {
   if (length(formula) != 3) fail("`formula` needs the outcome on its left, as in `y ~ .`.")
+  if (is.matrix(data)) data <- as.data.frame(data)
+  if (!is.null(data) && !is.list(data) && !is.environment(data)) fail("`data` must be a data frame.")
   terms <- stats::terms(formula, data = data)
-  if (any(attr(terms, "order") > 1) || !is.null(attr(terms, "offset")) || !length(attr(terms, "order"))) {
-    fail("`formula` must list variables only, without interactions or offsets. For interactions, use a forest.")
+  if (any(attr(terms, "order") > 1) || !length(attr(terms, "order"))) {
+    fail("`formula` must list variables only, without interactions. For interactions, use a forest.")
   }
-  frame <- stats::model.frame(terms, data, na.action = stats::na.pass)
-  X <- frame[rowSums(attr(terms, "factors")) > 0]
-  if (is.character(covariates)) {
-    for (name in intersect(setdiff(covariates, names(X)), names(data))) X[[name]] <- data[[name]]
+  variables <- as.list(attr(terms, "variables"))[-1]
+  role <- vapply(variables, role_of, "")
+  # A variable inside a special is not a candidate for being part of the dot.
+  inside <- setdiff(unlist(lapply(variables[role != ""], all.vars)), named_terms(formula))
+  own <- list(strata = function(...) interaction(lapply(list(...), plain), drop = TRUE), cluster = identity)
+  environment(terms) <- list2env(own, parent = environment(formula))
+  frame <- withCallingHandlers(stats::model.frame(terms, data, na.action = stats::na.pass), warning = refuse_status)
+  used <- rowSums(attr(terms, "factors")) > 0
+  role[!used & role != "offset"] <- ""
+  list(frame = frame, role = role, candidates = which(used & role == "" & !names(frame) %in% inside))
+}
+
+role_of <- function(variable) {
+  name <- if (is.call(variable)) sub("^.*::", "", deparse1(variable[[1]])) else ""
+  if (name %in% c("tt", "frailty", "ridge", "pspline")) fail(sprintf("%s() terms are not supported.", name))
+  if (name %in% names(special_arguments)) name else ""
+}
+
+named_terms <- function(formula) {
+  attr(stats::terms(formula, allowDotAsName = TRUE), "term.labels")
+}
+
+refuse_status <- function(warning) {
+  if (grepl("Invalid status value", conditionMessage(warning))) {
+    fail("The event's coding is unclear, and competing risks are not supported. Use Surv(time, status == code).")
   }
-  list(X = X, y = frame[[1]])
+}
+
+with_specials <- function(given, model, data, n) {
+  used <- NULL
+  for (special in names(special_arguments)) {
+    argument <- special_arguments[[special]]
+    value <- given[[argument]]
+    terms <- lapply(model$frame[model$role == special], plain)
+    if (length(terms)) {
+      if (!is.null(value)) fail(sprintf("Give %s() in the formula or `%s`, not both.", special, argument))
+      given[[argument]] <- special_value(special, terms)
+    } else if (names_columns(value, data, n)) {
+      given[[argument]] <- as.data.frame(data)[value]
+      used <- c(used, value)
+    }
+  }
+  structure(given, used = used)
+}
+
+special_value <- function(special, terms) {
+  if (special == "cluster" && length(terms) > 1) fail("A formula can have only one cluster() term.")
+  if (special == "offset") exp(Reduce(`+`, terms)) else interaction(terms, drop = TRUE)
+}
+
+names_columns <- function(value, data, n) is.character(value) && length(value) < n && all(value %in% names(data))
+
+less_offset <- function(y, offset, family) {
+  y <- plain_outcome(y)
+  numbers <- is.numeric(y) && NCOL(y) == 1 && length(unique(stats::na.omit(y))) > 2
+  if (!(family %in% c("auto", "gaussian") && numbers)) fail("offset() needs the Poisson or the Gaussian family.")
+  y - offset
+}
+
+# Returns `given` with the table X, in which each matrix term has become a group of columns.
+split_matrices <- function(X, given) {
+  widths <- vapply(X, function(x) if (is.matrix(x)) ncol(x) else 1L, 1L)
+  if (all(widths == 1)) {
+    return(c(list(X = X), given))
+  }
+  members <- Map(member_names, names(X), X, widths)
+  expand <- function(terms) {
+    if (!is.null(dim(terms))) {
+      return(terms)
+    }
+    unlist(members[column_names(X)[unlist(column_indices(terms, X, "formula")) + 1]])
+  }
+  groups <- term_groups(given$groups, X)
+  alone <- setdiff(names(X)[widths > 1], unlist(lapply(groups, function(terms) names(X[terms]))))
+  given$groups <- c(lapply(groups, expand), members[alone])
+  given[c("covariates", "exclude")] <- lapply(given[c("covariates", "exclude")], expand)
+  columns <- do.call(c, lapply(unname(X), function(x) if (is.matrix(x)) asplit(plain(x), 2) else list(x)))
+  columns <- lapply(columns, function(x) if (is.array(x)) as.vector(x) else x)
+  c(list(X = list2DF(stats::setNames(columns, unlist(members)))), given)
+}
+
+member_names <- function(term, x, width) {
+  if (width == 1) term else paste0(term, colnames(x) %||% seq_len(width))
+}
+
+term_groups <- function(groups, X) {
+  if (is.null(groups) || is.list(groups)) {
+    return(groups)
+  }
+  if (length(groups) != ncol(X) || identical(groups, "auto")) {
+    fail("With a matrix term in the formula, `groups` must be a list of terms, or one label for each term.")
+  }
+  split(names(X), factor(groups, unique(groups)))
+}
+
+keep_rows <- function(arguments, rows) {
+  n <- nrow(arguments$X)
+  if (is.logical(rows) && length(rows) != n) fail(sprintf("`subset` has %d values for %d rows.", length(rows), n))
+  rows <- if (is.logical(rows)) which(rows) else stats::setNames(seq_len(n), row.names(arguments$X))[rows]
+  if (anyNA(rows)) fail("`subset` names rows that the data do not have.")
+  # Subsetting would strip the attributes that say what is missing, where their package is not loaded.
+  take <- function(x) {
+    if (is.data.frame(x)) x[] <- lapply(x, plain) else x <- plain(x)
+    if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
+  }
+  by_row <- intersect(c("X", "y", "covariates", special_arguments), names(Filter(function(x) NROW(x) == n, arguments)))
+  arguments[by_row] <- lapply(arguments[by_row], take)
+  arguments
+}
+
+# The `family` among further arguments for a default `method`, whether it is given by name or by position.
+family_among <- function(.method, ...) {
+  body(.method) <- quote(family)
+  .method(NULL, NULL, ...)
 }

@@ -55,8 +55,9 @@ draw_knockoffs <- function(X, .generator, seed, n_repeats, n_jobs, ..., groups =
 #'   `"ordinal"`, `"categorical"` or `"zero_inflated"`.
 #' @param ... Options of the generator. The VAEs take `latent_dim`, `hidden_layers`, `activation`,
 #'   `weight_decay`, `learning_rate`, `epochs`, `batch_size`, `validation_fraction`, `repair`, `match_marginals`,
-#'   `block_size`, `device` and `progress`; `"catvae"` also takes `n_categories` and `temperature`. `"gaussian"`
-#'   takes `method` (`"mvr"`, `"sdp"` or `"equi"`), `covariance`, `mean` and `shrink`; `"fixed"` takes `method`.
+#'   `match_ties`, `share_relatives`, `block_size`, `device` and `progress`; `"catvae"` also takes `n_categories`
+#'   and `temperature`. `"gaussian"` takes `method` (`"mvr"`, `"sdp"` or `"equi"`), `covariance`, `mean` and
+#'   `shrink`; `"fixed"` takes `method`.
 #' @return `vae_fit()` and `load_fit()` return a `pyknock_fit`, with `print()`, `summary()`, `plot()` and
 #'   `as.data.frame()` methods; the last two show the training history. `as_knockoffs()` returns a function of
 #'   `X` for `knockoff::knockoff.filter()`. `save_fit()` writes a model file that Python and the command line
@@ -69,6 +70,9 @@ draw_knockoffs <- function(X, .generator, seed, n_repeats, n_jobs, ..., groups =
 #' @export
 vae_fit <- function(X, generator = "vae", ..., groups = NULL, covariates = NULL, column_types = NULL, seed = NULL) {
   layout <- generator_layout(X, groups, covariates, column_types)
+  if (!is.character(generator) && length(unlist(layout))) {
+    fail("`generator` is already fitted, so `groups`, `covariates` and `column_types` cannot be set.")
+  }
   new_fit(run("fit", X = X, generator = generator_spec(generator, ...), seed = draw_seed(seed), .more = layout))
 }
 
@@ -120,17 +124,18 @@ generator_layout <- function(X, groups, covariates, column_types) {
 }
 
 generator_spec <- function(.generator, ...) {
+  # A mistyped argument of the caller ends up here, among the options.
+  caller <- setdiff(names(formals(sys.function(sys.parent()))), c("...", ".generator"))
   options <- list(...)
   if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
-    fail("Options of the generator must be named, as in `epochs = 20`.")
+    fail("There are too many unnamed arguments. Name the later ones, as in `seed = 1` or `epochs = 20`.")
   }
   if (!is.character(.generator)) {
-    if (length(options)) fail(sprintf("The generator is already fitted, so `%s` cannot be set.", names(options)[1]))
-    return(list(model = check_fit(.generator)$model))
+    return(list(model = check_fit(.generator)$model, options = options, arguments = as.list(caller)))
   }
   for (name in intersect(names(options), c("hidden_layers", "mean"))) {
     if (!is.null(options[[name]])) options[[name]] <- as.list(unname(options[[name]]))
   }
   if (!is.null(options$covariance)) options$covariance <- unname(as.matrix(options$covariance))
-  list(name = .generator, options = options)
+  list(name = .generator, options = options, arguments = as.list(caller))
 }

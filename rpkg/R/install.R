@@ -18,7 +18,7 @@ install_pyknock <- function(envname = "r-pyknock", torch = c("cpu", "default"), 
   torch <- match.arg(torch)
   local_library_path()
   chosen <- choose_python()
-  if (is.null(envname) && !isTRUE(chosen$fixed)) {
+  if (is.null(envname) && (!isTRUE(chosen$fixed) || isTRUE(chosen$managed))) {
     fail("`envname = NULL` needs a chosen Python. Set RETICULATE_PYTHON, or run install_pyknock() without arguments.")
   }
   target <- if (is.null(envname)) chosen$python else create_environment(envname, python)
@@ -29,7 +29,9 @@ install_pyknock <- function(envname = "r-pyknock", torch = c("cpu", "default"), 
   if (!dir.exists(file.path(folder, "pyknock"))) {
     fail("This copy of the R package lacks its Python source. Install it from a tarball, or from a full git clone.")
   }
-  if (torch == "cpu" && is.null(ask_python(target, "import importlib.metadata as m; print(m.version('torch'))"))) {
+  if (identical(ask_python(target, "import platform as p; print(p.system(), p.machine())"), "Darwin x86_64")) {
+    message("Intel Macs have no torch 2.4 or later. Only the paper's recipes and `device` need it; the rest works.")
+  } else if (torch == "cpu" && !has_torch(target)) {
     install_cpu_torch(target, file.path(folder, "constraints.txt"))
   }
   message("Installing pyknock and its dependencies ...")
@@ -58,6 +60,10 @@ create_environment <- function(envname, python) {
   message("Creating the environment ", folder, " ...")
   if (system2(base, c("-m", "venv", shQuote(folder))) != 0) fail(paste0("Could not create ", folder, "."))
   target
+}
+
+has_torch <- function(python) {
+  !is.null(ask_python(python, "import importlib.metadata as m; print(m.version('torch'))"))
 }
 
 install_cpu_torch <- function(python, constraints) {

@@ -1,7 +1,8 @@
 #' Model-X knockoffs from variational auto-encoders
 #'
 #' Run [install_pyknock()] once. Then pass [create.vae()] to `knockoff::knockoff.filter()`, or run a whole
-#' analysis with [vae_select()]. [diagnose_knockoffs()] and [calibrate_knockoffs()] tell you whether to trust it.
+#' analysis with [vae_test()] or [vae_select()].
+#' [diagnose_knockoffs()] and [calibrate_knockoffs()] tell you whether to trust it.
 #'
 #' @section Random numbers:
 #' [set.seed()] decides every draw. A `seed` argument overrides it, leaves R's generator untouched, and gives the
@@ -18,23 +19,11 @@ state <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
   # This only declares what is needed. reticulate acts on it if Python starts with no environment chosen.
-  if (has_py_require()) {
-    getExportedValue("reticulate", "py_require")(python_requirements(), python_version = ">=3.11")
-  }
-}
-
-has_py_require <- function() {
-  "py_require" %in% getNamespaceExports("reticulate")
+  if (has_py_require() && !reticulate::py_available(initialize = FALSE)) declare_requirements()
 }
 
 bundled_source <- function() {
   system.file("python", package = "pyknock", mustWork = TRUE)
-}
-
-python_requirements <- function() {
-  lines <- readLines(file.path(bundled_source(), "pyproject.toml"))
-  lines <- lines[-seq_len(match("dependencies = [", lines, nomatch = 1))]
-  gsub('[", ]', "", lines[seq_len(match("]", lines, nomatch = 1) - 1)])
 }
 
 `%||%` <- function(x, otherwise) {

@@ -25,7 +25,7 @@ write_report <- function(result, path, calibration = NULL) {
     calibration = calibration[c("table", "target", "statistic")]
   ))
   if (inherits(result, "pyknock_test")) {
-    saved <- c(result$settings[c("fdr", "family", "n_rows", "seed")], result[c("effects", "classes")])
+    saved <- c(result$settings[c("fdr", "family", "n_rows", "n_clusters", "seed")], result[c("effects", "classes")])
     run("test_report", table = result$table, saved = saved, .more = shared)
   } else {
     saved <- c(

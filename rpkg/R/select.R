@@ -9,11 +9,12 @@
 #'   missing train the generator and are left out of the statistic.
 #' @param fdr The target false discovery rate.
 #' @param generator A name as in [vae_fit()], or a result of it.
-#' @param statistic `"lasso_coefdiff"`, `"lasso_lambdasmax"`, `"lasso_lambdadiff"`, `"random_forest"`, a
+#' @param statistic `"lasso_coefdiff"`, `"lasso_additive"`, `"lasso_lambdasmax"`, `"lasso_lambdadiff"`,
+#'   `"random_forest"`, a
 #'   [sklearn_statistic()], or an R function of `X`, `Xk` and `y`, such as any `knockoff::stat.*`. An R function
 #'   gets numeric matrices without missing values or constant columns.
 #' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"`, `"cox"`, or `"auto"` to tell from `y`.
-#'   Poisson and Cox outcomes use `knockoff::stat.glmnet_coefdiff()` unless you give another R function.
+#'   A family of [glm()], such as `binomial`, also works. A `Surv` outcome needs none.
 #' @param offset 1 for knockoff+, which controls the FDR; 0 for the knockoff threshold, which controls a modified
 #'   FDR.
 #' @param n_draws Combine this many draws by e-values, for a selection that depends less on the seed.
@@ -21,7 +22,15 @@
 #' @param exclude The names or numbers of columns to ignore, such as identifiers.
 #' @param knockoffs Ready-made knockoffs, or a list of draws, in place of a generator.
 #' @param statistic_args A list of further arguments for the statistic.
-#' @param formula A formula with the outcome on the left and the candidate variables on the right.
+#' @param strata For the Cox family, what gets a baseline hazard of its own: a column, or a label for each row.
+#' @param exposure For the Poisson family, each row's time at risk or size: a column, or a number for each row.
+#' @param clusters Which rows belong together, such as a patient's visits: a column, or a label for each row.
+#'   [vae_select()] refuses them unless the rows of a cluster are unrelated in `X`, or the same throughout.
+#' @param formula A formula with the outcome on the left and the candidate variables on the right. `strata()`,
+#'   `cluster()` and `offset()` mean what they do in `coxph()` and [glm()]. A matrix term, such as `poly(x, 2)`, is
+#'   judged as one variable.
+#' @param subset The rows to use, as in [glm()].
+#' @param weights Not supported; it is refused rather than ignored.
 #' @param data A data frame with the variables of `formula` and any `covariates`.
 #' @param ... Options of the generator; see [vae_fit()].
 #' @return A `pyknock_selection` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
@@ -42,26 +51,34 @@ vae_select <- function(X, ...) {
 #' @export
 vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "lasso_coefdiff", family = "auto",
                                offset = 1, n_draws = 1, ..., groups = NULL, covariates = NULL, exclude = NULL,
-                               column_types = NULL, knockoffs = NULL, statistic_args = list(), n_jobs = NULL,
-                               seed = NULL) {
+                               column_types = NULL, strata = NULL, exposure = NULL, clusters = NULL, knockoffs = NULL,
+                               statistic_args = list(), n_jobs = NULL, seed = NULL) {
   layout <- column_layout(X, groups, covariates, column_types, exclude)
   chosen <- statistic_spec(statistic, statistic_args, family, y, deparse1(substitute(statistic)))
   if (is.function(knockoffs) || is.function(generator)) {
     fail("To use a function such as knockoff::create.second_order, pass what it returns as `knockoffs`.")
   }
+  if (length(offset) > 1) fail("`offset` is 1 for knockoff+, or 0. For counts, give `exposure`.")
   found <- run(
     "select", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...),
     statistic = chosen$spec, family = chosen$family, offset = offset, n_draws = n_draws, knockoffs = knockoffs,
-    n_jobs = if (is.null(chosen$spec$callback)) n_jobs, random_state = draw_seed(seed), .more = layout
+    n_jobs = n_jobs, random_state = draw_seed(seed), .more = c(layout, row_layout(X, strata, exposure, clusters))
   )
-  new_selection(found, X, layout)
+  new_selection(found, X, without_row_columns(layout, found$unused))
 }
 
 #' @rdname vae_select
 #' @export
-vae_select.formula <- function(formula, data = NULL, ..., covariates = NULL) {
-  parts <- formula_parts(formula, data, covariates)
-  vae_select.default(parts$X, parts$y, ..., covariates = covariates)
+vae_select.formula <- function(formula, data = NULL, ..., groups = NULL, covariates = NULL,
+                               exclude = NULL, strata = NULL, exposure = NULL, clusters = NULL, subset = NULL,
+                               weights = NULL) {
+  given <- mget(c("groups", "covariates", "exclude", "strata", "exposure", "clusters"))
+  family <- family_among(vae_select.default, ...)
+  found <- formula_arguments(formula, data, substitute(subset), substitute(weights), family, given)
+  vae_select.default(
+    found$X, found[["y"]], ..., groups = found$groups, covariates = found$covariates, exclude = found$exclude,
+    strata = found$strata, exposure = found$exposure, clusters = found$clusters
+  )
 }
 
 new_selection <- function(found, X, layout) {
@@ -69,6 +86,7 @@ new_selection <- function(found, X, layout) {
   table$variable <- column_names(X)
   named <- function(values) stats::setNames(values, table$variable)
   kept <- X[, setdiff(seq_len(ncol(X)), unlist(layout$exclude) + 1), drop = FALSE]
+  found$knockoffs <- without_conditions(found$knockoffs, found$n_conditions)
   same_form <- identical(dim(found$knockoffs), dim(kept))
   structure(
     c(
@@ -82,4 +100,9 @@ new_selection <- function(found, X, layout) {
     ),
     class = "pyknock_selection"
   )
+}
+
+# Strata and exposures that the generator was given come last, and are not knockoffs of X.
+without_conditions <- function(knockoffs, count) {
+  if (count) knockoffs[, seq_len(ncol(knockoffs) - count), drop = FALSE] else knockoffs
 }

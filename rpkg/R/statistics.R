@@ -7,7 +7,8 @@
 #' @inheritParams vae_select
 #' @param Xk Knockoffs of `X`.
 #' @param ... For `knockoff_statistic()`, options of the statistic, such as `n_folds` or `n_estimators`. For
-#'   `sklearn_statistic()`, arguments of the estimator.
+#'   `sklearn_statistic()`, arguments of the estimator. Where scikit-learn tells the share 1.0 from the count 1, `1`
+#'   is the share and `1L` the count.
 #' @return `knockoff_statistic()` returns W, one value per variable or group. `sklearn_statistic()` returns an
 #'   object to pass as `statistic`.
 #' @examplesIf pyknock_available()
@@ -50,30 +51,45 @@ knockoff_threshold <- function(W, fdr = 0.1, offset = 1) {
   as.double(run("threshold", W = as_vector(W), fdr = fdr, offset = offset))
 }
 
-as_response <- function(y) {
-  if (is.data.frame(y) && ncol(y) == 1) y <- y[[1]]
-  if (NCOL(y) > 1) matrix(as.double(as.matrix(y)), NROW(y)) else as_vector(y)
-}
-
 # Returns the statistic as the backend takes it, and the family to tell the backend.
 statistic_spec <- function(statistic, options, family, y, label) {
-  if (inherits(y, "Surv")) family <- "cox"
-  if (identical(statistic, "lasso_coefdiff") && isTRUE(family %in% c("cox", "poisson"))) {
-    if (!requireNamespace("knockoff", quietly = TRUE)) {
-      fail(sprintf("The %s family needs the knockoff package. Run install.packages(\"knockoff\").", family))
-    }
-    return(statistic_spec(knockoff::stat.glmnet_coefdiff, options, family, y, "stat.glmnet_coefdiff"))
+  if (length(options) && !all(nzchar(names(options) %||% "")) && !is.function(statistic)) {
+    fail("Options of the statistic must be named, as in `n_folds = 10`.")
   }
   if (is.function(statistic)) {
-    if ("family" %in% names(formals(statistic))) options$family <- options$family %||% infer_family(family, y)
-    name <- if (nchar(label) <= 40) label else "an R function"
-    return(list(spec = list(name = name, callback = r_callback(statistic, options, y)), family = "auto"))
+    return(function_spec(statistic, options, family, y, label))
   }
-  if (isTRUE(family %in% c("cox", "poisson"))) {
-    fail(sprintf("The %s family needs an R statistic, such as knockoff::stat.glmnet_lambdasmax.", family))
+  family <- family_name(family, y)
+  # Options that only knockoff's statistic has, such as `nlambda`, ask for that statistic.
+  if (identical(statistic, "lasso_coefdiff") && wants_glmnet(options, family)) {
+    return(function_spec(knockoff::stat.glmnet_coefdiff, options, family, y, "stat.glmnet_coefdiff"))
   }
-  if (!inherits(statistic, "pyknock_statistic")) statistic <- list(name = statistic, options = options)
-  list(spec = unclass(statistic), family = family)
+  spec <- if (inherits(statistic, "pyknock_statistic")) unclass(statistic) else list(name = statistic)
+  spec$options <- c(spec$options[setdiff(names(spec$options), names(options))], options)
+  spec$doubles <- as.list(names(Filter(is.double, spec$options)))
+  list(spec = spec, family = family)
+}
+
+wants_glmnet <- function(options, family) {
+  family %in% c("cox", "poisson") && any(names(options) != "n_folds") && requireNamespace("knockoff", quietly = TRUE)
+}
+
+function_spec <- function(statistic, options, family, y, label) {
+  # A family object that is not one of ours may still be the statistic's, as glmnet takes any.
+  family <- tryCatch(family_name(family, y), pyknock_error = function(e) family)
+  check_one_family(family, options$family)
+  if (!inherits(y, "Surv") && !is.null(y)) y <- plain_outcome(y)
+  if ("family" %in% names(formals(statistic))) options$family <- options$family %||% infer_family(family, y)
+  name <- if (nchar(label) <= 40) label else "an R function"
+  asked <- if (!identical(family, "auto") && is.null(options$family)) family
+  spec <- list(name = name, callback = r_callback(statistic, options, asked, y))
+  list(spec = spec, family = if (inherits(y, "Surv")) "cox" else "auto")
+}
+
+check_one_family <- function(family, own) {
+  if (!identical(family, "auto") && !is.null(own) && !identical(own, family)) {
+    fail("`family` differs from the one among the statistic's arguments. Give it once.")
+  }
 }
 
 infer_family <- function(family, y) {
@@ -85,17 +101,17 @@ infer_family <- function(family, y) {
 }
 
 # Python calls this with numeric matrices. It gets the outcome as R has it, unless Python sends a numeric one.
-r_callback <- function(statistic, options, y) {
+r_callback <- function(statistic, options, family, y) {
   if (!is.null(y)) {
     seen <- stats::complete.cases(y)
     y <- if (NCOL(y) > 1) y[seen, ] else if (is.numeric(y)) y[seen] else factor(y[seen])
   }
+  call_statistic <- eval(parse(file.path(bundled_source(), "pyknock", "interop", "call.R")), baseenv())
   function(message) {
     given <- decode(message)
-    compute <- function(...) statistic(given$X, given$Xk, given[["y"]] %||% y, ...)
-    encode(tryCatch(
-      list(W = as_vector(as.double(withr::with_seed(given$seed, do.call(compute, options))))),
-      error = function(e) list(error = paste("The statistic failed:", conditionMessage(e)))
-    ))
+    arguments <- c(list(given$X, given$Xk, given[["y"]] %||% y), options)
+    reply <- withr::with_seed(given$seed, call_statistic(statistic, arguments, family))
+    if (length(reply$error)) reply$error <- paste("The statistic failed:", reply$error)
+    encode(list(W = as_vector(as.double(reply$value)), warnings = as.list(reply$warnings), error = reply$error))
   }
 }

@@ -1,5 +1,6 @@
 check_table <- function(X, what = "X") {
-  numbers <- is.matrix(X) && (is.numeric(X) || is.logical(X))
+  if (inherits(X, "formula")) fail(sprintf("`%s` must be a table here, not a formula.", what))
+  numbers <- is.matrix(X) && (is.numeric(unclass(X)) || is.logical(X))
   if (!(numbers || is.data.frame(X) || inherits(X, "Matrix"))) {
     fail(sprintf("`%s` must be a numeric or logical matrix, a sparse Matrix, or a data frame.", what))
   }
@@ -47,7 +48,7 @@ restore_column <- function(values, like) {
     # Gaussian knockoffs of whole numbers or of two levels are real numbers.
     return(structure(values, dim = dim(like), dimnames = dimnames(like)))
   }
-  if (inherits(like, "integer64")) {
+  if (is.object(like) && !inherits(like, setdiff(transparent_classes, basic_types))) {
     return(values)
   }
   storage.mode(values) <- storage.mode(like)

@@ -8,10 +8,7 @@
 #' for selection. Benjamini-Hochberg assumes that the tests are independent or positively dependent.
 #'
 #' @inheritParams vae_select
-#' @param y The outcome: numbers, a factor, text or logicals. Rows where it is missing train the generator and
-#'   are left out of the tests.
 #' @param generator `"vae"`, `"catvae"`, `"gaussian"`, `"auto"`, or a result of [vae_fit()].
-#' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, or `"auto"` to tell from `y`.
 #' @param progress Whether to show progress; by default only for a step that takes over five seconds.
 #' @return A `pyknock_test` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
 #'   `selected` (1-based column numbers of `X`, with names), `pvalues`, `qvalues`, the `effects` with a row for
@@ -28,14 +25,16 @@ vae_test <- function(X, ...) {
 #' @rdname vae_test
 #' @export
 vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto", ..., groups = NULL,
-                             covariates = NULL, exclude = NULL, column_types = NULL, n_jobs = NULL, progress = NULL,
-                             seed = NULL) {
+                             covariates = NULL, exclude = NULL, column_types = NULL, strata = NULL, exposure = NULL,
+                             clusters = NULL, n_jobs = NULL, progress = NULL, seed = NULL) {
   layout <- column_layout(X, groups, covariates, column_types, exclude)
   colnames(X) <- column_names(X)
   found <- run(
-    "test", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...), family = family,
-    n_jobs = n_jobs, progress = progress, random_state = draw_seed(seed), .more = layout
+    "test", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...),
+    family = family_name(family, y), n_jobs = n_jobs, progress = progress, random_state = draw_seed(seed),
+    .more = c(layout, row_layout(X, strata, exposure, clusters))
   )
+  layout <- without_row_columns(layout, found$unused)
   named <- function(values) stats::setNames(values, found$table$variable)
   found$fit <- new_fit(found$fit)
   leading <- list(
@@ -47,7 +46,14 @@ vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto"
 
 #' @rdname vae_test
 #' @export
-vae_test.formula <- function(formula, data = NULL, ..., covariates = NULL) {
-  parts <- formula_parts(formula, data, covariates)
-  vae_test.default(parts$X, parts$y, ..., covariates = covariates)
+vae_test.formula <- function(formula, data = NULL, ..., groups = NULL, covariates = NULL,
+                             exclude = NULL, strata = NULL, exposure = NULL, clusters = NULL, subset = NULL,
+                             weights = NULL) {
+  given <- mget(c("groups", "covariates", "exclude", "strata", "exposure", "clusters"))
+  family <- family_among(vae_test.default, ...)
+  found <- formula_arguments(formula, data, substitute(subset), substitute(weights), family, given)
+  vae_test.default(
+    found$X, found[["y"]], ..., groups = found$groups, covariates = found$covariates, exclude = found$exclude,
+    strata = found$strata, exposure = found$exposure, clusters = found$clusters
+  )
 }

@@ -31,7 +31,7 @@ describe <- function(x, keep) {
   } else if (length(x) > 1) {
     describe_vector(x, keep)
   } else if (is.numeric(x) && length(x)) {
-    node("scalar", value = sub("NA", "NaN", sprintf("%.17g", as.double(x))))
+    node("scalar", value = sub("NA", "NaN", sprintf("%.17g", as.double(plain(x)))))
   } else {
     unname(as.vector(x))
   }
@@ -41,15 +41,17 @@ describe_table <- function(x, keep) {
   if (is.data.frame(x)) {
     return(node("frame", names = I(enc2utf8(names(x))), columns = lapply(unname(as.list(x)), describe_vector, keep)))
   }
-  values <- describe_numbers(as.matrix(x), keep)
+  values <- if (is.matrix(x)) plain(x) else as.matrix(x)
+  if (!is.null(unreadable(values))) fail(paste0("The matrix ", unreadable(values), "."))
+  values <- describe_numbers(values, keep)
   if (is.null(colnames(x))) values else node("named_matrix", values = values, names = I(enc2utf8(column_names(x))))
 }
 
 describe_vector <- function(x, keep) {
-  if (inherits(x, c("Date", "POSIXt"))) {
-    node("date", length = length(x))
-  } else if (is.list(x) || is.complex(x) || NCOL(x) > 1) {
-    node("nested", length = NROW(x))
+  x <- plain(x)
+  reason <- unreadable(x) %||% if (NCOL(x) > 1) sprintf("is a matrix of %d columns: split it", NCOL(x))
+  if (!is.null(reason)) {
+    node("unreadable", length = NROW(x), reason = reason)
   } else if (is.factor(x)) {
     codes <- describe_numbers(as.integer(x), keep)
     node("factor", codes = codes, levels = I(enc2utf8(paste0(levels(x)))), ordered = is.ordered(x))

@@ -10,7 +10,8 @@ calibrate_knockoffs(
   fdr = 0.1,
   statistic = "lasso_coefdiff",
   ...,
-  scenarios = c("random", "positive", "nonlinear"),
+  method = "select",
+  scenarios = c("random", "positive", "nonlinear", "few", "bent", "pairs"),
   n_draws = 20,
   n_signals = NULL,
   size = NULL,
@@ -31,11 +32,14 @@ calibrate_knockoffs(
 
 \item{fdr}{The target false discovery rate.}
 
-\item{statistic}{\code{"lasso_coefdiff"}, \code{"lasso_lambdasmax"}, \code{"lasso_lambdadiff"}, \code{"random_forest"}, a
+\item{statistic}{\code{"lasso_coefdiff"}, \code{"lasso_additive"}, \code{"lasso_lambdasmax"}, \code{"lasso_lambdadiff"},
+\code{"random_forest"}, a
 \code{\link[=sklearn_statistic]{sklearn_statistic()}}, or an R function of \code{X}, \code{Xk} and \code{y}, such as any \verb{knockoff::stat.*}. An R function
 gets numeric matrices without missing values or constant columns.}
 
 \item{...}{Options of the generator; see \code{\link[=vae_fit]{vae_fit()}}.}
+
+\item{method}{\code{"select"} for \code{\link[=vae_select]{vae_select()}}, or \code{"conditional_test"} for \code{\link[=vae_test]{vae_test()}}.}
 
 \item{scenarios}{Kinds of outcome; see \code{\link[=make_outcome]{make_outcome()}}.}
 

@@ -37,7 +37,8 @@ A \code{pyknock_diagnosis} with \code{print()}, \code{plot()} and \code{as.data.
 the \code{tests}, the fit of the \code{columns}, and the names of the \code{worst}.
 }
 \description{
-Tests whether \code{X} and \code{Xk} look exchangeable, by their covariance, by a classifier and column by column.
+Tests whether \code{X} and \code{Xk} look exchangeable, by their covariance, by their ties to curves and products of
+the other columns, by a classifier and column by column.
 }
 \examples{
 \dontshow{if (pyknock_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

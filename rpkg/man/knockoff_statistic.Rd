@@ -28,15 +28,17 @@ sklearn_statistic(estimator, ..., importance = "auto")
 \item{y}{The outcome: numbers, a factor, text, logicals, or a \code{\link[survival:Surv]{survival::Surv()}} object. Rows where it is
 missing train the generator and are left out of the statistic.}
 
-\item{statistic}{\code{"lasso_coefdiff"}, \code{"lasso_lambdasmax"}, \code{"lasso_lambdadiff"}, \code{"random_forest"}, a
+\item{statistic}{\code{"lasso_coefdiff"}, \code{"lasso_additive"}, \code{"lasso_lambdasmax"}, \code{"lasso_lambdadiff"},
+\code{"random_forest"}, a
 \code{\link[=sklearn_statistic]{sklearn_statistic()}}, or an R function of \code{X}, \code{Xk} and \code{y}, such as any \verb{knockoff::stat.*}. An R function
 gets numeric matrices without missing values or constant columns.}
 
 \item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell from \code{y}.
-Poisson and Cox outcomes use \code{knockoff::stat.glmnet_coefdiff()} unless you give another R function.}
+A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
 
 \item{...}{For \code{knockoff_statistic()}, options of the statistic, such as \code{n_folds} or \code{n_estimators}. For
-\code{sklearn_statistic()}, arguments of the estimator.}
+\code{sklearn_statistic()}, arguments of the estimator. Where scikit-learn tells the share 1.0 from the count 1, \code{1}
+is the share and \code{1L} the count.}
 
 \item{groups}{Columns to judge together: one label per column, a named list of column names or numbers, or
 \code{"auto"} for \code{\link[=find_groups]{find_groups()}}.}

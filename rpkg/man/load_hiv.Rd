@@ -4,12 +4,15 @@
 \alias{load_hiv}
 \title{Load the HIV drug resistance data}
 \usage{
-load_hiv(path = NULL, min_count = 4)
+load_hiv(path = NULL, min_count = 4, url = NULL)
 }
 \arguments{
 \item{path}{A folder with \code{PI_DATA.txt} and \code{PI_TSM.txt}. Without it they are downloaded once and cached.}
 
 \item{min_count}{Keep mutations seen in at least this many isolates.}
+
+\item{url}{Where the published files are, in place of the addresses that are tried by default. Those are
+unconfirmed.}
 }
 \value{
 A list: \code{X}, a 0/1 matrix of isolates by mutations; \code{resistance}, a data frame of fold changes for

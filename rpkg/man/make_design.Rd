@@ -20,7 +20,8 @@ make_outcome(X, kind = "random", n_signals = NULL, size = NULL, seed = NULL)
 \item{X}{A numeric, integer or logical matrix, a sparse \code{Matrix}, or a data frame with numeric, logical,
 factor or character columns. It may have missing values.}
 
-\item{kind}{\code{"random"} or \code{"positive"} (linear, with those signs), \code{"logistic"}, \code{"nonlinear"} or \code{"null"}.}
+\item{kind}{\code{"random"} or \code{"positive"} (linear, with those signs), \code{"logistic"}, \code{"nonlinear"} or \code{"null"};
+or \code{"few"}, \code{"linear"}, \code{"bent"} or \code{"pairs"}, which are those of the benchmark on real tables.}
 
 \item{n_signals}{The number of true variables: by default 25, or 15 for \code{"nonlinear"}, and at most half.}
 

@@ -11,13 +11,15 @@ pyknock_available()
 }
 \value{
 For \code{pyknock_config()}, a list with \code{ready}, \code{python}, \code{found_by}, \code{r_version}, \code{backend_version} and
-\code{problem}. For \code{pyknock_available()}, \code{TRUE} if the backend is installed and matches this package.
+\code{problem}. For \code{pyknock_available()}, \code{TRUE} if the backend is installed and matches this package, or if
+reticulate will set it up.
 }
 \description{
 \code{pyknock_config()} looks for the backend without starting Python in this session. It takes, in order: a Python
 that is already running; one chosen by \code{RETICULATE_PYTHON}, \code{RETICULATE_PYTHON_ENV} or
 \code{\link[reticulate:use_python]{reticulate::use_python()}}; the environment \code{"r-pyknock"} made by \code{\link[=install_pyknock]{install_pyknock()}}; and reticulate's own
-choice. From reticulate 1.41 that last one is an environment that reticulate sets up on first use.
+choice. That tries \code{VIRTUAL_ENV}, \code{./.venv}, \code{"r-reticulate"} and others. From reticulate 1.41 it ends with an
+environment that reticulate sets up on first use.
 }
 \examples{
 pyknock_config()

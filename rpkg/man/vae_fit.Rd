@@ -33,8 +33,9 @@ holds in \code{\link[=calibrate_knockoffs]{calibrate_knockoffs()}}. The paper's 
 
 \item{...}{Options of the generator. The VAEs take \code{latent_dim}, \code{hidden_layers}, \code{activation},
 \code{weight_decay}, \code{learning_rate}, \code{epochs}, \code{batch_size}, \code{validation_fraction}, \code{repair}, \code{match_marginals},
-\code{block_size}, \code{device} and \code{progress}; \code{"catvae"} also takes \code{n_categories} and \code{temperature}. \code{"gaussian"}
-takes \code{method} (\code{"mvr"}, \code{"sdp"} or \code{"equi"}), \code{covariance}, \code{mean} and \code{shrink}; \code{"fixed"} takes \code{method}.}
+\code{match_ties}, \code{share_relatives}, \code{block_size}, \code{device} and \code{progress}; \code{"catvae"} also takes \code{n_categories}
+and \code{temperature}. \code{"gaussian"} takes \code{method} (\code{"mvr"}, \code{"sdp"} or \code{"equi"}), \code{covariance}, \code{mean} and
+\code{shrink}; \code{"fixed"} takes \code{method}.}
 
 \item{groups}{Columns to judge together: one label per column, a named list of column names or numbers, or
 \code{"auto"} for \code{\link[=find_groups]{find_groups()}}.}

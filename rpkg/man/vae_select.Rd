@@ -22,13 +22,28 @@ vae_select(X, ...)
   covariates = NULL,
   exclude = NULL,
   column_types = NULL,
+  strata = NULL,
+  exposure = NULL,
+  clusters = NULL,
   knockoffs = NULL,
   statistic_args = list(),
   n_jobs = NULL,
   seed = NULL
 )
 
-\method{vae_select}{formula}(formula, data = NULL, ..., covariates = NULL)
+\method{vae_select}{formula}(
+  formula,
+  data = NULL,
+  ...,
+  groups = NULL,
+  covariates = NULL,
+  exclude = NULL,
+  strata = NULL,
+  exposure = NULL,
+  clusters = NULL,
+  subset = NULL,
+  weights = NULL
+)
 }
 \arguments{
 \item{X}{The candidate variables, as in \code{\link[=create.vae]{create.vae()}}, or a formula such as \code{y ~ .}.}
@@ -42,12 +57,13 @@ missing train the generator and are left out of the statistic.}
 
 \item{generator}{A name as in \code{\link[=vae_fit]{vae_fit()}}, or a result of it.}
 
-\item{statistic}{\code{"lasso_coefdiff"}, \code{"lasso_lambdasmax"}, \code{"lasso_lambdadiff"}, \code{"random_forest"}, a
+\item{statistic}{\code{"lasso_coefdiff"}, \code{"lasso_additive"}, \code{"lasso_lambdasmax"}, \code{"lasso_lambdadiff"},
+\code{"random_forest"}, a
 \code{\link[=sklearn_statistic]{sklearn_statistic()}}, or an R function of \code{X}, \code{Xk} and \code{y}, such as any \verb{knockoff::stat.*}. An R function
 gets numeric matrices without missing values or constant columns.}
 
 \item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell from \code{y}.
-Poisson and Cox outcomes use \code{knockoff::stat.glmnet_coefdiff()} unless you give another R function.}
+A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
 
 \item{offset}{1 for knockoff+, which controls the FDR; 0 for the knockoff threshold, which controls a modified
 FDR.}
@@ -64,6 +80,13 @@ FDR.}
 \item{column_types}{Overrides of the inferred types, as a named vector: \code{"continuous"}, \code{"binary"}, \code{"count"},
 \code{"ordinal"}, \code{"categorical"} or \code{"zero_inflated"}.}
 
+\item{strata}{For the Cox family, what gets a baseline hazard of its own: a column, or a label for each row.}
+
+\item{exposure}{For the Poisson family, each row's time at risk or size: a column, or a number for each row.}
+
+\item{clusters}{Which rows belong together, such as a patient's visits: a column, or a label for each row.
+\code{\link[=vae_select]{vae_select()}} refuses them unless the rows of a cluster are unrelated in \code{X}, or the same throughout.}
+
 \item{knockoffs}{Ready-made knockoffs, or a list of draws, in place of a generator.}
 
 \item{statistic_args}{A list of further arguments for the statistic.}
@@ -72,9 +95,15 @@ FDR.}
 
 \item{seed}{A whole number. By default one is drawn from R's generator, so that \code{\link[=set.seed]{set.seed()}} decides.}
 
-\item{formula}{A formula with the outcome on the left and the candidate variables on the right.}
+\item{formula}{A formula with the outcome on the left and the candidate variables on the right. \code{strata()},
+\code{cluster()} and \code{offset()} mean what they do in \code{coxph()} and \code{\link[=glm]{glm()}}. A matrix term, such as \code{poly(x, 2)}, is
+judged as one variable.}
 
 \item{data}{A data frame with the variables of \code{formula} and any \code{covariates}.}
+
+\item{subset}{The rows to use, as in \code{\link[=glm]{glm()}}.}
+
+\item{weights}{Not supported; it is refused rather than ignored.}
 }
 \value{
 A \code{pyknock_selection} with \code{print()}, \code{summary()}, \code{plot()} and \code{as.data.frame()} methods. It holds

@@ -19,26 +19,42 @@ vae_test(X, ...)
   covariates = NULL,
   exclude = NULL,
   column_types = NULL,
+  strata = NULL,
+  exposure = NULL,
+  clusters = NULL,
   n_jobs = NULL,
   progress = NULL,
   seed = NULL
 )
 
-\method{vae_test}{formula}(formula, data = NULL, ..., covariates = NULL)
+\method{vae_test}{formula}(
+  formula,
+  data = NULL,
+  ...,
+  groups = NULL,
+  covariates = NULL,
+  exclude = NULL,
+  strata = NULL,
+  exposure = NULL,
+  clusters = NULL,
+  subset = NULL,
+  weights = NULL
+)
 }
 \arguments{
 \item{X}{The candidate variables, as in \code{\link[=create.vae]{create.vae()}}, or a formula such as \code{y ~ .}.}
 
 \item{...}{Options of the generator; see \code{\link[=vae_fit]{vae_fit()}}.}
 
-\item{y}{The outcome: numbers, a factor, text or logicals. Rows where it is missing train the generator and
-are left out of the tests.}
+\item{y}{The outcome: numbers, a factor, text, logicals, or a \code{\link[survival:Surv]{survival::Surv()}} object. Rows where it is
+missing train the generator and are left out of the statistic.}
 
 \item{fdr}{The target false discovery rate.}
 
 \item{generator}{\code{"vae"}, \code{"catvae"}, \code{"gaussian"}, \code{"auto"}, or a result of \code{\link[=vae_fit]{vae_fit()}}.}
 
-\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, or \code{"auto"} to tell from \code{y}.}
+\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell from \code{y}.
+A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
 
 \item{groups}{Columns to judge together: one label per column, a named list of column names or numbers, or
 \code{"auto"} for \code{\link[=find_groups]{find_groups()}}.}
@@ -50,15 +66,28 @@ are left out of the tests.}
 \item{column_types}{Overrides of the inferred types, as a named vector: \code{"continuous"}, \code{"binary"}, \code{"count"},
 \code{"ordinal"}, \code{"categorical"} or \code{"zero_inflated"}.}
 
+\item{strata}{For the Cox family, what gets a baseline hazard of its own: a column, or a label for each row.}
+
+\item{exposure}{For the Poisson family, each row's time at risk or size: a column, or a number for each row.}
+
+\item{clusters}{Which rows belong together, such as a patient's visits: a column, or a label for each row.
+\code{\link[=vae_select]{vae_select()}} refuses them unless the rows of a cluster are unrelated in \code{X}, or the same throughout.}
+
 \item{n_jobs}{The number of processes for several draws; the result does not depend on it.}
 
 \item{progress}{Whether to show progress; by default only for a step that takes over five seconds.}
 
 \item{seed}{A whole number. By default one is drawn from R's generator, so that \code{\link[=set.seed]{set.seed()}} decides.}
 
-\item{formula}{A formula with the outcome on the left and the candidate variables on the right.}
+\item{formula}{A formula with the outcome on the left and the candidate variables on the right. \code{strata()},
+\code{cluster()} and \code{offset()} mean what they do in \code{coxph()} and \code{\link[=glm]{glm()}}. A matrix term, such as \code{poly(x, 2)}, is
+judged as one variable.}
 
 \item{data}{A data frame with the variables of \code{formula} and any \code{covariates}.}
+
+\item{subset}{The rows to use, as in \code{\link[=glm]{glm()}}.}
+
+\item{weights}{Not supported; it is refused rather than ignored.}
 }
 \value{
 A \code{pyknock_test} with \code{print()}, \code{summary()}, \code{plot()} and \code{as.data.frame()} methods. It holds

@@ -54,6 +54,23 @@ def test_the_test_matches_python(table, capsys):
     assert "95% interval" in err
 
 
+def test_survival_from_a_file_without_a_header(table, capsys):
+    X = table.iloc[:, 2:8].set_axis([f"V{j}" for j in range(1, 7)], axis=1).assign(V7=["a", "b", "c"] * 100)
+    y = pd.DataFrame({"time": (1.5**-table.v2 * (1 + table.v20.abs())).round(3), "event": table.v21 < 1})
+    X.join(y).to_csv("bare.csv", index=False, header=False)
+    assert "--no-header" in run(capsys, "test bare.csv --response V8")[2]
+    code, out, _ = run(capsys, "test bare.csv --no-header --response V8 --event V9 --strata V7 --seed 1")
+    expected = pyknock.conditional_test(X, y, family="cox", strata="V7", random_state=1).to_frame()[:6]
+    assert code == 0
+    assert pd.read_csv(io.StringIO(out)).hazard_ratio.tolist() == pytest.approx(expected.hazard_ratio.tolist())
+
+
+def test_an_unknown_flag_gets_the_one_that_was_meant(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["test", "data.csv", "--response", "y", "--covarites", "age"])
+    assert capsys.readouterr().err.endswith("has no flag --covarites. Did you mean --covariates?\n")
+
+
 def test_generate_save_reuse_and_diagnose(table, capsys, tmp_path):
     generate = "generate data.csv --exclude name outcome --seed 5"
     assert run(capsys, f"{generate} --save model --output xk.csv")[:2] == (0, "")

@@ -1,7 +1,10 @@
 import gzip
 import io
+import subprocess
 
+import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 from pyknock.cli.files import ReadOptions, read_file
@@ -94,7 +97,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(tmp_path, content, mes
         (FORMS["gzip"][:-9], "truncated or corrupt gzip"),
         (FORMS["parquet"][:-9], "Parquet file is truncated"),
         (FORMS["excel"][:200], "not a readable Excel"),
-        (bytes(range(256)) * 3, "not a text, Excel or Parquet"),
+        (bytes(range(256)) * 3, "not a text, Excel, Parquet"),
     ],
     ids=range(10),
 )
@@ -113,3 +116,79 @@ def test_gap_markers_can_be_replaced(tmp_path):
 def test_labels_that_look_alike_are_pointed_out(tmp_path):
     with pytest.warns(UserWarning, match="'sex', the labels 'F', 'F.', 'M', 'm' look alike"):
         read(tmp_path, CLEAN + "1,m,1\n1,F.,1\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["1.1\n1.10\n01\n1\n1.2a\n".replace("\n", ",5\n"), '"1.1",5\n"1.10",5\n"01",5\n"1",5\n"1.2",5\n'],
+    ids=["beside text", "quoted"],
+)
+def test_labels_that_look_like_numbers_stay_as_written(tmp_path, content):
+    assert read(tmp_path, "code,n\n" + content).code.tolist()[:4] == ["1.1", "1.10", "01", "1"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "3,1,4\n1,5,9\n2,6,5\n",
+        "b,30.8,u,+\na,58.7,y,-\nb,24.5,u,+\nb,27.8,u,+\n",
+        "0.5,1.5\n2.5,3.5\n",
+        "1,1\n0,1\n0,0\n",
+    ],
+)
+def test_a_file_without_a_header_names_the_flag(tmp_path, content):
+    with pytest.raises(ValueError, match="--no-header"):
+        read(tmp_path, content)
+    expected = pd.read_csv(io.StringIO(content), header=None).rename(columns=lambda j: f"V{j + 1}")
+    assert read(tmp_path, content, header=False).to_dict("list") == expected.to_dict("list")
+
+
+@pytest.mark.parametrize("index", [[0, 1, 2], [0, 0, 1], pd.MultiIndex.from_tuples([("a", 1), ("a", 2), ("b", 1)])])
+@pytest.mark.parametrize("names", [[0, 1, 2, 3, 4], list("abcde")])
+def test_what_pandas_writes_reads_back(tmp_path, index, names):
+    rows = [[1.5e-7, 1, True, 'say "no", twice', 2], [np.nan, 0, False, "None", 1], [3e20, 1, True, "x", 0]]
+    frame = pd.DataFrame(rows, index, names)
+    found = read(tmp_path, frame.to_csv())
+    assert list(found) == list(map(str, names))
+    pd.testing.assert_frame_equal(
+        found, frame.set_axis(found.columns, axis=1).reset_index(drop=True), check_dtype=False
+    )
+
+
+@pytest.mark.needs_r
+@pytest.mark.parametrize("writer", ["write.csv", "write.csv2", "write.table"])
+def test_what_r_writes_reads_back(tmp_path, writer):
+    code = f"""x <- data.frame(a = c(1.5, NA, 1e5, -2e-7), b = c("NA", NA, 'a "b" c', "EU"),
+      ok = c(TRUE, NA, FALSE, TRUE), code = c("1.1", "1.10", "2", "2"),
+      row.names = c("1", "1.1", "2", "7")); {writer}(x)"""
+    found = read(tmp_path, subprocess.check_output(["Rscript", "-e", code]))
+    assert found.astype(object).where(found.notna(), None).to_dict("list") == {
+        "a": [1.5, None, 1e5, -2e-7],
+        "b": ["NA", None, 'a "b" c', "EU"],
+        "ok": [True, None, False, True],
+        "code": ["1.1", "1.10", "2", "2"],
+    }
+
+
+def test_stata_spss_and_sas_files_keep_labels_and_declared_gaps(tmp_path):
+    frame = pd.DataFrame({"arm": [2.0, 1, 9, 3], "pain": [0.0, 4, 10, 99], "site": ["a", "", "b", "refused"]})
+    labels = {"arm": {1: "low", 2: "none", 3: "high", 9: "unknown"}, "pain": {0: "no pain", 10: "worst"}}
+    missing = {"arm": [9], "pain": [{"lo": 90, "hi": 99}], "site": ["refused"]}
+    pyreadstat.write_sav(frame, tmp_path / "sav", variable_value_labels=labels, missing_ranges=missing)
+    gappy = pd.DataFrame({"arm": [2.0, 1, np.nan, 3], "pain": [0.0, 4, 10, np.nan], "site": ["a", "", "b", ""]})
+    stata = gappy.assign(pain=pd.Series([0.0, 4.0, 10.0, "a"], dtype=object))
+    pyreadstat.write_dta(stata, tmp_path / "dta", variable_value_labels=labels, missing_user_values={"pain": ["a"]})
+    gappy.to_stata(tmp_path / "old", write_index=False, value_labels=labels)
+    pyreadstat.write_xport(gappy, tmp_path / "xpt")
+    for name in ("sav", "dta", "old", "xpt"):
+        found = read_file(tmp_path / name, ReadOptions())[0]
+        assert found.arm.dropna().tolist() == ([2, 1, 3] if name == "xpt" else ["none", "low", "high"])
+        np.testing.assert_array_equal(found.pain, gappy.pain)
+        assert found.site.isna().tolist() == [False, True, False, True]
+    with pytest.raises(ValueError, match="SPSS file cannot be read"):
+        read(tmp_path, (tmp_path / "sav").read_bytes()[:200])
+
+
+def test_a_flag_is_honoured_or_said_to_be_unused(tmp_path):
+    with pytest.warns(UserWarning, match="--sheet means nothing for a Parquet file"):
+        assert read(tmp_path, FORMS["parquet"], sheet="one", na=["5"]).n.isna().tolist() == [False, True, True, False]

@@ -45,8 +45,18 @@ def test_it_downloads_once_and_caches(site, tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(load_hiv(url=f"{site}/gone", min_count=1).X, hiv.X)
 
 
+def test_the_other_address_is_tried_when_the_first_gives_a_page(site, tmp_path):
+    root = tmp_path / "site"
+    (root / "_wrapper" / "pages").mkdir(parents=True)
+    for name in ("DATA", "MUTATIONLISTS"):
+        (root / name).rename(root / "_wrapper" / "pages" / name)
+    (root / "pages" / "DATA").mkdir(parents=True)
+    (root / "pages" / "DATA" / "PI_DATA.txt").write_text("<html>Moved</html>")
+    assert load_hiv(url=f"{site}/pages/", cache=tmp_path / "cache", min_count=1).tsm == {"P1.N", "P1.R"}
+
+
 def test_a_failed_download_is_not_cached(site, tmp_path):
-    with pytest.raises(OSError, match=r"Could not download.*404"):
+    with pytest.raises(OSError, match=r"Could not download.*404.*as `path`"):
         load_hiv(url=f"{site}/gone", cache=tmp_path / "cache")
     (tmp_path / "site" / "DATA" / "PI_DATA.txt").write_text("<html>Moved</html>")
     with pytest.raises(OSError, match="Could not download"):

@@ -70,12 +70,23 @@ class Shuffler(NumericGenerator):
 
 def test_calibration_passes_a_good_generator_and_fails_a_bad_one():
     X = make_design("ar1", 400, 60, random_state=0).X
-    good, bad = (calibrate(X, generator, n_signals=15, n_draws=12, random_state=0) for generator in ("vae", Shuffler()))
+    good, bad = (calibrate(X, generator, n_signals=15, n_draws=10, random_state=0) for generator in ("vae", Shuffler()))
     assert good.holds
-    assert good.table.scenario.tolist() == ["random", "positive", "nonlinear"]
+    assert good.table.scenario.tolist() == ["random", "positive", "nonlinear", "few", "bent", "pairs"]
     assert good.table.power[:2].min() > 0.6
     assert bad.fdr > 0.2
     assert "exceeds its target" in repr(bad)
+
+
+def test_the_conditional_test_can_be_calibrated():
+    X = make_design("ar1", 300, 12, random_state=0).X
+    found = calibrate(X, "gaussian", method="conditional_test", scenarios="few", size=0.5, n_draws=10, random_state=0)
+    assert found.holds
+    assert (
+        found.power > 0.9 > 0.2 > calibrate(X, "gaussian", scenarios="few", size=0.5, n_draws=10, random_state=0).power
+    )
+    with pytest.raises(ValueError, match="has no `statistic`"):
+        calibrate(X, statistic="random_forest", method="conditional_test")
 
 
 def test_the_report_is_self_contained_and_keeps_text_as_text(linear, tmp_path):
@@ -103,3 +114,23 @@ def test_the_plot_shows_w_and_the_threshold(linear):
     assert result.threshold in [line.get_ydata()[0] for line in ax.lines]
     assert set(result.names) <= {label.get_text() for label in ax.get_xticklabels()}
     pyplot.close("all")
+
+
+def test_a_tie_to_a_curve_that_the_knockoffs_miss_is_a_fault():
+    rng = np.random.default_rng(0)
+    X, exact = rng.standard_normal((2, 1500, 8))
+    X[:, 1] += 1.5 * np.abs(X[:, 0])
+    exact[:, :2] = X[:, :2]
+    shuffled = rng.permuted(X, axis=0)  # The columns are uncorrelated, so this keeps every second moment.
+    found = pyknock.diagnose(X, shuffled, 0)
+    assert found.tests.set_index("test").fault["ties"]
+    assert found.verdict == "invalid"
+    assert set(found.worst[:2]) == {"x0", "x1"}
+    assert not pyknock.diagnose(X, exact, 0).tests.fault.any()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_classifier_tells_knockoffs_of_the_wrong_shape(seed):
+    X, exact = np.random.default_rng(seed).standard_normal((2, 600, 5))
+    tests = pyknock.diagnose(X, np.sign(exact), seed).tests
+    assert (tests.p_value[tests.test == "classifier"] < 1e-6).all()

@@ -46,7 +46,7 @@ def test_a_version_1_file_opens_and_a_seed_gives_the_stored_draw():
         (lambda b: b[:100], "truncated or corrupt"),
         (lambda b: b[:-1], "truncated or corrupt"),
         (lambda b: b[:9000] + bytes([b[9000] ^ 1]) + b[9001:], "truncated or corrupt"),
-        (lambda b: b.replace(b'"pyknock_format":"1"', b'"pyknock_format":"2"'), "version 2, which is newer.*Upgrade"),
+        (lambda b: b.replace(b'"pyknock_format":"1"', b'"pyknock_format":"3"'), "version 3, which is newer.*Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_file_gets_a_clear_error(damage, message, tmp_path):

@@ -8,7 +8,7 @@ import pytest
 
 import pyknock
 from pyknock.interop import r
-from pyknock.interop.session import evaluate, start
+from pyknock.interop.session import evaluate, rpy2_requirement, start
 
 pytestmark = [pytest.mark.needs_r, pytest.mark.filterwarnings("ignore:R warning")]
 PRODUCTS = "function(X, Xk, y, power = 1) abs(crossprod(X, y))^power - abs(crossprod(Xk, y))^power"
@@ -73,6 +73,39 @@ def test_knockoffs_generator_and_constant_columns(linear):
     assert np.isin(truth, result.selected).mean() > 0.5
 
 
+def test_the_family_reaches_a_statistic_or_is_said_not_to(linear):
+    X, Xk, y, _ = linear
+    for formals in ("family = 'gaussian'", "..."):
+        value = "family" if "=" in formals else "list(...)$family"
+        statistic = r.statistic(f"function(X, Xk, y, {formals}) rep(nchar({value}), ncol(X))")
+        assert pyknock.select(X, y > 0, statistic=statistic, family="binomial", knockoffs=Xk).W[0] == len("binomial")
+    with pytest.warns(pyknock.KnockoffWarning, match="takes no `family`"):
+        pyknock.select(X, 1 * (y > 0), statistic=r.statistic(PRODUCTS), family="binomial", knockoffs=Xk)
+    with pytest.raises(ValueError, match="bound to 'poisson'"):
+        pyknock.select(X, y > 0, statistic=r.statistic(PRODUCTS, family="poisson"), family="binomial", knockoffs=Xk)
+
+
+def test_a_function_of_this_session_runs_here_whatever_the_jobs(linear):
+    X, Xk, y, _ = linear
+    evaluate(f"assign('my_products', {PRODUCTS}, globalenv())")
+    for function in ("my_products", "function(X, Xk, y) my_products(X, Xk, y)", evaluate(PRODUCTS)):
+        with pytest.warns(pyknock.KnockoffWarning, match="`n_jobs` is taken as 1"):
+            result = pyknock.select(X, y, statistic=r.statistic(function), knockoffs=[Xk, Xk], n_jobs=2)
+        np.testing.assert_allclose(result.W, np.abs(X.T @ y) - np.abs(Xk.T @ y))
+    assert r.statistic(PRODUCTS).portable
+
+
+@pytest.mark.parametrize(("version", "wanted"), [("4.2.2", "==3.5.17"), ("4.5.1", ">=3.5.17"), ("4.6.0", ">=3.6.7")])
+def test_rpy2_is_chosen_by_the_version_of_r(version, wanted, monkeypatch):
+    monkeypatch.setattr(subprocess, "check_output", lambda *_, **__: f"R version {version} (2026-04-24)")
+    assert rpy2_requirement() == f"rpy2{wanted}"
+
+
+def test_an_unused_argument_does_not_print_the_data(linear):
+    with pytest.raises(RuntimeError, match=r"unused argument \(weights\)$"):
+        r.statistic(PRODUCTS, weights=linear[2])(*linear[:3])
+
+
 def test_r_errors_and_missing_packages_are_explained(linear):
     with pytest.raises(RuntimeError, match="R error in R function: no good"):
         r.statistic("function(X, Xk, y) stop('no good')")(*linear[:3])
@@ -86,8 +119,8 @@ def test_r_errors_and_missing_packages_are_explained(linear):
     ("rpy2", "environment", "message"),
     [
         (None, {"R_HOME": "/nonexistent"}, "R was not found"),
-        ("raise ModuleNotFoundError(name='rpy2')", {}, "pip install rpy2"),
-        ("raise ImportError('undefined symbol: R_getVar')", {}, "too new for the installed R"),
+        ("raise ModuleNotFoundError(name='rpy2')", {}, "rpy2 is not installed"),
+        ("raise ImportError('undefined symbol: R_getVar')", {}, "does not match the installed R"),
     ],
 )
 def test_a_broken_setup_names_the_fix(rpy2, environment, message, tmp_path):

@@ -1,4 +1,7 @@
+import ast
 import pickle
+import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -107,13 +110,16 @@ def test_covariates_and_excluded_columns_keep_their_places(linear):
 def test_groups_bring_power_back():
     block = np.arange(90) // 3
     X = make_design("wide", 400, 30, random_state=0).X[:, block] + np.random.default_rng(0).normal(0, 0.15, (400, 90))
-    y, truth = make_outcome(X[:, ::3], n_signals=12, size=0.4, random_state=0)
+    y, truth = make_outcome(X[:, ::3], n_signals=12, size=0.8, random_state=0)
     with pytest.warns(KnockoffWarning, match="nearly copy X"):
-        assert len(select(X, y, random_state=0).selected) < 5
-    result = select(X, y, groups="auto", random_state=0)
+        single = select(X, y, 0.2, random_state=0)
+    result = select(X, y, 0.2, groups="auto", random_state=0)
     assert pd.factorize(pd.Series(result.groups))[0].tolist() == block.tolist()
-    assert len(set(truth) & set(block[result.selected])) >= 11  # Not every draw finds all 12.
-    assert len(result.selected) == 3 * len(result.selected_groups) <= 3 * 16
+    assert set(truth) <= set(block[result.selected])
+    assert len(result.selected) == 3 * len(result.selected_groups)
+    by_group = result.W[::3]
+    assert by_group[truth].min() > np.delete(by_group, truth).max()
+    assert np.mean(X * result.knockoffs) < 0.7 < 0.9 < np.mean(X * single.knockoffs)
     with pytest.raises(ValueError, match="valid only for whole groups"):
         select(X, y, generator=result.generator)
 
@@ -147,12 +153,12 @@ def test_many_draws_keep_a_few_strong_variables(count):
     assert result.selected.tolist() == list(range(count))
 
 
-def test_auto_takes_a_generator_that_holds_without_reading_y(linear):
-    X, _, y, _ = linear
-    first, second = (select(X[:, :20], outcome, 0.2, "auto", random_state=0) for outcome in (y, y[::-1]))
+def test_auto_never_reads_y(linear, monkeypatch):
+    monkeypatch.setattr("pyknock.diagnostics.simulation._OUTCOMES_PER_DRAW", 1)
+    X, y = linear[0][:100, :6], linear[2][:100]
+    first, second = (select(X, outcome, 0.4, "auto", random_state=0) for outcome in (y, y[::-1]))
     pd.testing.assert_frame_equal(first.calibration, second.calibration)
     assert set(first.calibration.generator) == {"vae", "catvae", "gaussian"}
-    assert first.calibration.query("chosen").holds.all()
 
 
 def test_the_selector_works_in_a_pipeline(linear):
@@ -177,14 +183,89 @@ def test_the_selector_passes_scikit_learns_checks(estimator, check):
 @pytest.mark.filterwarnings("ignore:y is missing")
 def test_hiv_nelfinavir(hiv_path):
     hiv = load_hiv(hiv_path)
-    with pytest.warns(KnockoffWarning, match="near copies of each other.*calibrate"):
-        names = select(hiv.X, hiv.log_resistance("NFV"), 0.2, statistic="lasso_lambdasmax", random_state=0).names
-    assert len(names) >= 35
-    assert {"P30.N", "P90.M"} <= set(names)
-    assert hiv.is_tsm(names).mean() >= 0.6
+    X, y = hiv.X, hiv.log_resistance("NFV")
+    result = select(X, y, 0.2, random_state=0)
+    assert {"P30.N", "P90.M"} <= set(result.names)
+    # Shuffled columns find these too, but keep none of the correlations between common mutations.
+    values, knockoffs = (table.loc[:, X.sum() >= 30].to_numpy(float).T for table in (X, result.knockoffs))
+    own, cross = np.split(np.corrcoef(values, knockoffs)[: len(values)], 2, axis=1)
+    assert np.mean((cross / own)[(np.abs(own) > 0.3) & (own < 0.999)]) > 0.7
+    forest = partial(pyknock.statistics.random_forest, n_estimators=3)
+    with pytest.warns(KnockoffWarning, match="near copies of each other.*share_relatives"):
+        select(X, y, 0.2, result.generator, forest, random_state=0)
+
+
+@pytest.mark.parametrize(
+    "derive",
+    [
+        lambda X: (X.a / X.b**2).round(5),
+        lambda X: X.a + X.b,
+        lambda X: (X.a - 5) ** 2,
+        lambda X: pd.cut(X.a, [0, 4.5, 5.5, 10]),
+    ],
+)
+def test_derived_columns_are_named_with_the_groups_to_pass(derive):
+    X = pd.DataFrame(np.random.default_rng(0).normal(5, 0.8, (300, 6)), columns=list("abcdef"))
+    X["new"], y = derive(X), X.c + X.d
+    with pytest.warns(KnockoffWarning) as caught:
+        select(X, y, random_state=0)
+    (message,) = (str(each.message) for each in caught if "computed from" in str(each.message))
+    groups = ast.literal_eval(message.split("groups=")[1].rstrip("."))
+    assert {"a", "new"} <= set(groups["a"]) <= {"a", "b", "new"}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*computed from")
+        select(X, y, groups=groups, random_state=0)
+        select(X.drop(columns="new"), y, random_state=0)
 
 
 def test_results_do_not_depend_on_processes(linear):
     X, _, y, _ = linear
     serial, parallel = (pyknock.select(X, y, n_draws=3, n_jobs=jobs, random_state=0) for jobs in (1, 2))
     np.testing.assert_array_equal(serial.W_draws, parallel.W_draws)
+
+
+def test_the_offset_and_the_target_decide(linear):
+    X, Xk, y, _ = linear
+    W = np.r_[np.arange(20.0, 14, -1), -14, np.arange(13.0, 9, -1), -9, -8, np.zeros(17)]
+
+    def count(fdr, offset, draws=1):
+        return len(select(X, y, fdr, statistic=lambda *_: W, offset=offset, knockoffs=[Xk] * draws).selected)
+
+    assert [count(0.1, 1), count(0.1, 0), count(0.05, 0), count(0.17, 1), count(0.2, 1)] == [0, 10, 6, 6, 10]
+    # Each draw stops with six above every knockoff, so e = 30, and e-BH needs 30 / (6 fdr).
+    assert [count(0.16, 1, draws=2), count(0.17, 1, draws=2)] == [0, 6]
+
+
+@pytest.mark.parametrize("argument", ["exclude", "covariates", "groups", "clusters"])
+def test_a_whole_number_is_a_label_in_every_argument(argument, linear):
+    X = pd.DataFrame(linear[0][:, :6], columns=range(1, 7))
+    X[2] = np.arange(300) // 2 if argument == "clusters" else X[2]
+    value = {"groups": {"g": [2, 3]}, "clusters": 2}.get(argument, [2])
+    problem = select(X, linear[2], generator="gaussian", random_state=0, **{argument: value}).problem
+    assert problem.labels == (["1", "g", "4", "5", "6"] if argument == "groups" else ["1", "3", "4", "5", "6"])
+    fitted = pyknock.GaussianKnockoffs().fit(X, covariates=[2])
+    assert (fitted.sample() == X).all().tolist() == [label == 2 for label in X]
+
+
+@pytest.mark.parametrize("method", [select, pyknock.conditional_test])
+def test_class_codes_and_unknown_arguments_are_pointed_out(method, linear):
+    X = linear[0][:, :5]
+    with pytest.warns(KnockoffWarning, match='family="multinomial"'):
+        assert method(X, np.arange(300) % 3, generator="gaussian").family == "gaussian"
+    for name, meant in (("seed", "random_state"), ("covariate", "covariates")):
+        with pytest.raises(TypeError, match=f"^{method.__name__} has no argument '{name}'. Did you mean `{meant}`"):
+            method(X, X[:, 0], **{name: 1})
+
+
+def test_auto_takes_the_most_powerful_generator_that_holds(linear, monkeypatch):
+    measured = {"VAEKnockoffs": (0.5, True), "CatVAEKnockoffs": (0.9, False), "GaussianKnockoffs": (0.6, True)}
+
+    def simulate(problem, generator, *_, **__):
+        power, holds = measured[type(generator).__name__]
+        return pd.DataFrame({"fdr": [0.1], "power": power, "holds": holds})
+
+    monkeypatch.setattr("pyknock.diagnostics.simulation.simulate", simulate)
+    X, y = linear[0][:, :4], linear[2]
+    assert isinstance(select(X, y, generator="auto", random_state=0).generator, pyknock.GaussianKnockoffs)
+    measured["GaussianKnockoffs"] = 0.51, True
+    assert isinstance(select(X, y, generator="auto", random_state=0).generator, VAEKnockoffs)

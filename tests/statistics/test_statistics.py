@@ -1,3 +1,4 @@
+import importlib
 from functools import partial
 
 import numpy as np
@@ -196,6 +197,43 @@ def test_any_estimator_is_a_statistic(estimator, importance, linear):
     assert W.argmax() == 2
     np.testing.assert_array_equal(statistic(Xk, X, y, random_state=0), -W)
     assert not hasattr(estimator, "n_features_in_")
+
+
+def test_the_additive_lasso_sees_a_curve_that_the_lasso_misses(linear):
+    X, Xk, _, _ = linear
+    y = outcome(2 * np.abs(X[:, 5]), "gaussian")
+    plain, additive = (STATISTICS[name](X, Xk, y, random_state=0) for name in ("lasso_coefdiff", "lasso_additive"))
+    assert additive[5] > 0.8 > 0.3 > max(np.abs(plain).max(), np.delete(additive, 5).max())
+
+
+@pytest.mark.filterwarnings("ignore:The knockoffs")
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_glmnet_in_python_gives_our_w(family, linear):
+    """The example of docs/selection.md."""
+    glmnet = pytest.importorskip("glmnet")
+    X, Xk, y, truth = linear
+    y, kind = (y, glmnet.ElasticNet) if family == "gaussian" else (1 * (y > 0), glmnet.LogitNet)
+    theirs = from_estimator(kind(n_splits=5, cut_point=0, scoring=None if family == "gaussian" else "log_loss"))
+    W = lasso_coefdiff(X, Xk, y, random_state=0)
+    np.testing.assert_allclose(theirs(X, Xk, y, random_state=0), W, atol=0.2 * W.max())
+    assert np.median(W[truth]) > 0.4 * W.max()
+
+
+@pytest.mark.parametrize(
+    ("cap", "statistic", "family"),
+    [("descent.solve", lasso_coefdiff, "binomial"), ("gram.solve", lasso_coefdiff, "gaussian"),
+     ("descent.solve", lasso_lambdasmax, "binomial"), ("homotopy._KNOTS_PER_FEATURE", lasso_lambdasmax, "gaussian"),
+     ("newton._MAX_STEPS", lasso_coefdiff, "poisson")],
+)  # fmt: skip
+def test_a_solver_at_its_cap_warns(cap, statistic, family, linear, monkeypatch):
+    module, name = cap.split(".")
+    solver = importlib.import_module(f"pyknock.statistics.solvers.{module}")
+    if name == "solve":  # Compiled code keeps its constants, so the plain function is run.
+        monkeypatch.setattr(solver, "solve", solver.solve.py_func)
+        name = "MAX_ROUNDS"
+    monkeypatch.setattr(solver, name, 0)
+    with pytest.warns(UserWarning, match="reached its cap"):
+        statistic(linear[0], linear[1], 1 * (linear[2] > 0), family, 0)
 
 
 def test_mismatched_knockoffs_are_refused(linear):

@@ -9,9 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from pyknock._checks import warn
 from pyknock.cli.files.cells import to_frame
 from pyknock.cli.files.options import ReadOptions
+from pyknock.cli.files.packages import package_of, read_package
 from pyknock.cli.files.sheets import read_sheet
+from pyknock.cli.files.spelling import as_number
 from pyknock.cli.files.text import read_text
 from pyknock.data.containers import check_size
 
@@ -39,11 +42,29 @@ def read_file(path: Path, options: ReadOptions) -> tuple[pd.DataFrame, list[str]
         notes.append("gzip")
     try:
         if content[:4] == b"PAR1":
-            return _read_parquet(content), [*notes, "Parquet"]
-        reader = read_sheet if content[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") else read_text
-        return to_frame(reader(content, options, notes), options, notes), notes
+            _warn_of_unused(options, "Parquet", "encoding delimiter decimal skip sheet header")
+            return _with_gaps(_read_parquet(content), options.na), [*notes, "Parquet"]
+        if kind := package_of(content):
+            _warn_of_unused(options, "Stata, SPSS or SAS", "delimiter decimal skip sheet header")
+            return _with_gaps(read_package(content, kind, path, options.encoding, notes), options.na), notes
+        excel = content[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+        _warn_of_unused(options, *(("Excel", "encoding delimiter") if excel else ("text", "sheet")))
+        return to_frame((read_sheet if excel else read_text)(content, options, notes), options, notes), notes
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _warn_of_unused(options: ReadOptions, kind: str, names: str) -> None:
+    """Not an error, since `diagnose` reads two files of any formats with one set of flags."""
+    for name in names.split():
+        if getattr(options, name) != getattr(ReadOptions(), name):
+            warn(f"--{name.replace('header', 'no-header')} means nothing for a {kind} file, and is not used for it.")
+
+
+def _with_gaps(frame: pd.DataFrame, marks: list[str] | None) -> pd.DataFrame:
+    """Apply --na to a table that has types of its own."""
+    numbers = [x for x in map(as_number, marks or []) if x is not None]
+    return frame.mask(frame.isin([*marks, *numbers])) if marks else frame
 
 
 def _read_parquet(content: bytes) -> pd.DataFrame:

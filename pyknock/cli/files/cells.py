@@ -1,8 +1,7 @@
-"""A grid of text cells to a typed data frame: the header, the gaps and the numbers."""
+"""A grid of text cells to a typed data frame: the gaps, the numbers and the labels."""
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections import Counter
 
@@ -10,35 +9,24 @@ import numpy as np
 import pandas as pd
 
 from pyknock._checks import listing, warn
+from pyknock.cli.files.header import split_header
 from pyknock.cli.files.options import Grid, ReadOptions
+from pyknock.cli.files.spelling import GAPS, QUOTED, as_number, plain, unquoted
 from pyknock.data.containers import check_size
 
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-GAPS = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", ".", "?"})
 _LOGICAL = {"true": True, "false": False}
-_DIGITS = r"(?:\d+|[1-9]\d{0,2}(?:[THOUSANDS ']\d{3})+)"
-_PATTERN = rf"[+-]?(?:(?:{_DIGITS}(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][+-]?\d+)?|(?i:inf(?:inity)?))"
-_NUMBER = {a: re.compile(_PATTERN.replace("MARK", a).replace("THOUSANDS", b)) for a, b in ((".", ","), (",", "."))}
-_SIGNS = str.maketrans(
-    {
-        "\N{MINUS SIGN}": "-",
-        "\N{NO-BREAK SPACE}": " ",
-        "\N{NARROW NO-BREAK SPACE}": " ",
-        "\N{RIGHT SINGLE QUOTATION MARK}": "'",
-    }
-)
 
 
 def to_frame(grid: Grid, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    names, rows = _split_header(grid, options, notes)
+    names, rows = split_header(grid, options, notes)
     check_size((len(rows), len(names)), "The table")
     gaps = {"", *(GAPS if options.na is None else options.na)}
-    columns = {}
+    columns: dict[str, list[str]] = {}
     for j, (name, cells) in enumerate(zip(names, zip(*rows, strict=True), strict=True)):
         if name:
-            columns[name] = ["" if cell in gaps else cell for cell in cells]
-        elif j == 0 and all(cells) and len(set(cells)) == len(cells):
-            notes.append("the unnamed first column was taken as row names")
+            columns[name] = _without_gaps(cells, gaps, asked=options.na is not None)
+        elif not columns and all(cells):
+            notes.append(f"the unnamed column {j + 1} was taken as row names")
         elif any(cells):
             raise ValueError(f"Column {j + 1} has values but no name. Name it, or say where the header is with --skip.")
     mark = options.decimal or ("." if grid.typed else _decimal_mark(columns, grid.delimiter))
@@ -47,73 +35,23 @@ def to_frame(grid: Grid, options: ReadOptions, notes: list[str]) -> pd.DataFrame
     return pd.DataFrame({name: _typed(name, cells, mark) for name, cells in columns.items()})
 
 
-def _split_header(grid: Grid, options: ReadOptions, notes: list[str]) -> tuple[list[str], list[list[str]]]:
-    cleaned = (([cell.strip() for cell in row], line) for row, line in zip(grid.rows, grid.lines, strict=True))
-    found = [(row, line) for row, line in cleaned if any(row)]
-    if len(found) < 2:
-        raise ValueError("There is no table here: it needs a header and at least one row.")
-    width = Counter(len(row) for row, _ in found[-200:]).most_common(1)[0][0]
-    used = max(sum(map(bool, row)) for row, _ in found[:200] if len(row) <= max(width, len(found[0][0])))
-    start = 0
-    if options.skip is None:
-        rows = [row for row, _ in found[:200]]
-        start = next((k for k in range(len(rows) - 1) if _is_header(rows[k], rows[k + 1 :], width, used)), 0)
-    if start:
-        notes.append(f"the header is on line {found[start][1]}")
-    (header, at), *body = found[start:]
-    if len(header) == width - 1 and _has_row_names([row for row, _ in body[:200]]):  # As R's write.table does.
-        header = ["", *header]
-    names = [_plain(name) for name in header]
-    numbers = [name for name in names if any(pattern.fullmatch(name) for pattern in _NUMBER.values())]
-    if options.skip is None and len(numbers) > len(names) / 2 and not all(name.isdigit() for name in numbers):
-        raise ValueError(
-            f"Line {at} holds numbers, not column names. Add a header, or pass --skip {at - 1} if it is one."
-        )
-    if repeated := [name for name, count in Counter(filter(None, names)).items() if count > 1]:
-        raise ValueError(
-            f"More than one column on line {at} is named {listing(repeated)}. Give each its own name, "
-            "or say where the header is with --skip."
-        )
-    needed = max(j for j, name in enumerate(names) if name) + 1
-    for row, line in body:
-        if len(row) < needed or any(row[len(names) :]):
-            raise ValueError(
-                f"Line {line} has {len(row)} fields, but the header on line {at} has {len(names)}. Correct that "
-                "line, or say how the file is laid out with --delimiter or --skip."
-            )
-        if row[: len(header)] == header:
-            raise ValueError(f"Line {line} repeats the header. Remove it.")
-    return names, [(row + [""] * len(names))[: len(names)] for row, _ in body]
-
-
-def _is_header(row: list[str], below: list[list[str]], width: int, used: int) -> bool:
-    """A title fills fewer cells than a header, which names every column but the row names."""
-    if sum(map(bool, row)) <= max(used / 2, min(used - 1, 1)):
-        return False
-    return len(row) >= used or (len(row) == width - 1 and _has_row_names(below))
-
-
-def _has_row_names(rows: list[list[str]]) -> bool:
-    """Whether each row starts with a name of its own, and the last column is in use."""
-    first = [row[0] for row in rows]
-    numbered = [name.isdigit() for name in first]
-    named = all(numbered) or not any(_NUMBER["."].fullmatch(name) for name in first)
-    return all(first) and len(set(first)) == len(first) and named and any(row[-1] for row in rows)
-
-
-def _plain(text: str) -> str:
-    """Undo the apostrophe that keeps text from being a formula, and spell accents one way."""
-    escaped = text.startswith("'") and text.lstrip("'").startswith(FORMULA_STARTS)
-    return unicodedata.normalize("NFC", text[1:] if escaped else text)
+def _without_gaps(cells: tuple[str, ...], gaps: set[str], asked: bool) -> list[str]:
+    """Gaps become empty. R quotes the label "NA" and not a gap, so among other labels a quoted one stays."""
+    others = (unquoted(cell) for cell in dict.fromkeys(cells) if unquoted(cell) not in gaps)
+    if not asked and any(cell.startswith(QUOTED) for cell in set(cells)) and any(as_number(x) is None for x in others):
+        return ["" if cell in gaps else cell for cell in cells]
+    return ["" if unquoted(cell) in gaps else cell for cell in cells]
 
 
 def _decimal_mark(columns: dict[str, list[str]], delimiter: str) -> str:
     """The mark that the file's numbers show. 1,234 alone does not show it, nor 1.234 between semicolons."""
     evidence: dict[str, tuple[str, str]] = {}
     doubtful = None
-    for name, cells in columns.items():
-        distinct = [cell.translate(_SIGNS) for cell in dict.fromkeys(cells[:2000]) if cell]
-        fits = [{mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)} for cell in distinct]
+    for name, cells in sorted(columns.items(), key=lambda item: _is_quoted(item[1])):
+        if evidence and _is_quoted(cells):  # Bare numbers have shown the mark, and these may be labels.
+            break
+        distinct = [unquoted(cell) for cell in dict.fromkeys(cells[:2000]) if cell]
+        fits = [{mark for mark in ".," if as_number(cell, mark) is not None} for cell in distinct]
         if sum(map(bool, fits)) < 0.8 * len(fits):
             continue
         for cell, marks in zip(distinct, fits, strict=True):
@@ -135,18 +73,24 @@ def _decimal_mark(columns: dict[str, list[str]], delimiter: str) -> str:
     return next(iter(evidence), ".")
 
 
+def _is_quoted(cells: list[str]) -> bool:
+    return any(cell.startswith(QUOTED) for cell in cells[:2000])
+
+
 def _typed(name: str, cells: list[str], mark: str) -> pd.Series:
     """Numbers if every cell is one, logicals if every cell is one, and otherwise text."""
-    distinct = {cell: cell.translate(_SIGNS) for cell in dict.fromkeys(cells) if cell}
-    noise = str.maketrans({" ": "", "'": "", ".,".replace(mark, ""): "", mark: "."})
-    numbers = {cell: float(text.translate(noise)) for cell, text in distinct.items() if _NUMBER[mark].fullmatch(text)}
-    if len(numbers) == len(distinct):
+    distinct = [cell for cell in dict.fromkeys(cells) if cell]
+    numbers = {cell: x for cell in distinct if (x := as_number(unquoted(cell), mark)) is not None}
+    merges = len(set(numbers.values())) < len(numbers)
+    if len(numbers) == len(distinct) and not (merges and all(cell.startswith(QUOTED) for cell in distinct)):
         values = pd.Series([numbers.get(cell, np.nan) for cell in cells], dtype=float)
-        whole = all(cell.lstrip("+-").isdigit() and len(cell) < 16 for cell in distinct)
+        whole = all(unquoted(cell).lstrip("+-").isdigit() and len(cell) < 16 for cell in distinct)
         return values.astype("Int64" if "" in cells else "int64") if whole else values
     if all(cell.lower() in _LOGICAL for cell in distinct):
         return pd.Series([_LOGICAL.get(cell.lower()) for cell in cells], dtype="boolean")
-    labels = {cell: repr(numbers[cell]).removesuffix(".0") if cell in numbers else _plain(cell) for cell in distinct}
+    labels = {cell: plain(cell) for cell in distinct}
+    if len(numbers) > 10 and not merges:  # Numbers with a stray word, which are refused once they are seen as such.
+        labels.update({cell: repr(x) for cell, x in numbers.items() if any(c in cell for c in ", '\N{MINUS SIGN}")})
     if len(labels) <= 60:
         cores = {label: unicodedata.normalize("NFKC", label).casefold().rstrip(".,;") for label in labels.values()}
         spellings = Counter(cores.values())

@@ -15,6 +15,7 @@ class ReadOptions:
     skip: int | None = None
     sheet: str | None = None
     na: list[str] | None = None
+    header: bool = True
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any
 
 from pyknock.cli.files.options import Grid, ReadOptions
+from pyknock.cli.files.spelling import GAPS, QUOTED
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,7 +26,10 @@ _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "sp
 def read_text(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
     text = _decode(content, options.encoding, notes).replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise ValueError("This is not a text, Excel or Parquet file. If it is text, name its encoding with --encoding.")
+        raise ValueError(
+            "This is not a text, Excel, Parquet, Stata, SPSS or SAS file. "
+            "If it is text, name its encoding with --encoding."
+        )
     lines = re.sub(r"\r*\n|\r", "\n", text).split("\n")
     lines[: options.skip or 0] = [""] * min(max(options.skip or 0, 0), len(lines))
     delimiter = {"\\t": "\t", **{name: mark for mark, name in _DELIMITERS.items()}}.get(
@@ -39,7 +43,7 @@ def read_text(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
     notes.append(f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated")
     if delimiter == " ":
         lines = [line.strip() for line in lines]
-    reader = _reader("\n".join(lines), delimiter)
+    reader = _reader(_with_quotes_marked("\n".join(lines), delimiter), delimiter)
     rows, numbers = [], []
     try:
         for row in reader:
@@ -52,7 +56,19 @@ def read_text(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
     return Grid(rows, numbers, delimiter)
 
 
+def _with_quotes_marked(text: str, delimiter: str) -> str:
+    """Mark quoted cells that look like numbers or gaps, if other numbers or gaps go without quotes."""
+    if '"' not in text:
+        return text
+    edge, token = re.escape(delimiter), "|".join([r"[+-]?[\d.]+", *map(re.escape, sorted(GAPS))])
+    if not re.search(rf"(?<![^{edge}\n])(?:{token})(?![^{edge}\n])", re.sub(r'"[^"]*"', '""', text[:100_000])):
+        return text
+    return re.sub(rf'(?<![^{edge}\n])"({token})"(?![^{edge}\n])', rf'"{QUOTED}\1"', text)
+
+
 def _reader(text: str, delimiter: str) -> Any:
+    if delimiter == " ":  # R's write.table puts a backslash before a quote in text, where CSV doubles it.
+        text = re.sub(r'\\"(?=.*")', '""', text)
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
@@ -61,6 +77,8 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     head = content[:2000]
     if marked is None and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if not (encoding or marked) and 0 in head.rstrip(b"\x00"):
+        return "\x00."  # Binary content, which no encoding would help.
     name = encoding or marked or "utf-8"
     try:
         text = content.decode(name)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from pyknock._checks import check_choice
+from pyknock._checks import check_choice, known_arguments
 from pyknock._random import Seed, stream
 from pyknock.data import ColumnTypes
 from pyknock.generators.numeric import NumericGenerator
@@ -33,6 +33,7 @@ class FixedXKnockoffs(NumericGenerator):
 
     method: str
 
+    @known_arguments
     def __init__(self, *, method: str = "mvr", column_types: ColumnTypes = None, random_state: Seed = None) -> None:
         self._keep_arguments(locals())
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import linalg
 from sklearn.covariance import ledoit_wolf
 
-from pyknock._checks import check_choice, check_flag, listing, warn
+from pyknock._checks import check_choice, check_flag, known_arguments, listing, warn
 from pyknock._random import Seed
 from pyknock.data import ColumnTypes
 from pyknock.generators.numeric import NumericGenerator
@@ -41,6 +41,7 @@ class GaussianKnockoffs(NumericGenerator):
     mean: Any
     shrink: bool | None
 
+    @known_arguments
     def __init__(
         self,
         *,

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyknock._checks import DivergenceError
 from pyknock.generators.second_order.conditional_law import stratified_noise
-from pyknock.generators.vae.adjustments import gaps, relatives
+from pyknock.generators.vae.adjustments import gaps, relatives, ties
 from pyknock.generators.vae.adjustments.marginals import decode_matched
 from pyknock.generators.vae.model import FittedVAE
 
@@ -37,11 +37,21 @@ def draw_knockoffs(
     if model.likeness_bar is not None:
         relatives.share_draws(features, residuals.bounds, model.likeness_bar, (drawn, keys), rng)
 
-    # 4. Decode the columns. Those beside a gap are copied, and so take no part in the matching.
-    if model.neighbours is None:
-        return _decode(model, values, drawn, keys, match)
-    copied = gaps.beside_gaps(np.isnan(values).T, model.neighbours, groups).T
-    return np.where(copied, values, _decode(model, np.where(copied, np.nan, values), drawn, keys, match))
+    # 4. Columns beside a gap are copied, and so take no part in what follows.
+    copied = None if model.neighbours is None else gaps.beside_gaps(np.isnan(values).T, model.neighbours, groups).T
+    own = values if copied is None else np.where(copied, np.nan, values)
+
+    # 5. Tilt the draws until they follow curves and products of the other columns as X does.
+    if model.ties and match and len(values) >= ties.MIN_ROWS:
+        untilted = _decode(model, own, drawn, keys, match)
+        untilted[np.isnan(own)] = np.nan
+        own_features = features if copied is None else model.layout.encode(own)
+        tables = features, own_features, model.layout.encode(untilted)
+        ties.tilt(model.ties, tables, model.layout.groups, drawn, keys)
+
+    # 6. Decode the columns.
+    knockoffs = _decode(model, own, drawn, keys, match)
+    return knockoffs if copied is None else np.where(copied, values, knockoffs)
 
 
 def redraw_columns(

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pyknock._checks import check_choice, check_count, check_flag, check_fraction, check_positive
+from pyknock._checks import check_choice, check_count, check_flag, check_fraction, check_positive, known_arguments
 from pyknock._random import Seed
 from pyknock.data import ColumnTypes, Table
 from pyknock.generators.base import MIN_ROWS, KnockoffGenerator
 from pyknock.generators.vae import state
+from pyknock.generators.vae.adjustments import relatives
 from pyknock.generators.vae.draw import draw_knockoffs, redraw_columns
 from pyknock.generators.vae.fit import fit_vae
 from pyknock.generators.vae.model import FittedVAE
@@ -38,6 +39,9 @@ class AutoencoderKnockoffs(KnockoffGenerator):
     block_size: int
     device: str
     progress: bool | None
+    # Pickles of release 0.1.0 lack these two.
+    match_ties: bool = True
+    share_relatives: bool = False
 
     @abstractmethod
     def make_latent(self, size: int) -> Latent: ...
@@ -45,6 +49,12 @@ class AutoencoderKnockoffs(KnockoffGenerator):
     @property
     def shares_among_relatives(self) -> bool:
         return self._model.likeness_bar is not None
+
+    def related_share(self, values: np.ndarray, rng: np.random.Generator) -> float:
+        model = self._model
+        if model.network is None or model.repair is None:
+            return 0.0
+        return relatives.related_share(values, model.layout, model.network, model.repair, rng)
 
     def _fit(self, table: Table, groups: np.ndarray, rng: np.random.Generator) -> None:
         self._check_options()
@@ -88,9 +98,11 @@ class AutoencoderKnockoffs(KnockoffGenerator):
         check_positive("learning_rate", self.learning_rate)
         check_fraction("validation_fraction", self.validation_fraction)
         check_count("block_size", self.block_size, 10)
-        check_flag("repair", self.repair)
-        check_flag("match_marginals", self.match_marginals)
+        for name in ("repair", "match_marginals", "match_ties", "share_relatives"):
+            check_flag(name, getattr(self, name))
         check_flag("progress", self.progress is not None and self.progress)
+        if self.share_relatives and not self.repair:
+            raise ValueError("`share_relatives` needs `repair`.")
         self.make_latent(1)
         multiply_on(self.device)
 
@@ -128,6 +140,10 @@ class VAEKnockoffs(AutoencoderKnockoffs):
             only if the columns are independent given the latent.
         match_marginals: Whether a knockoff column is a rearrangement of the original's values, when 10 or more
             rows are drawn. Heavy-tailed columns are exempt.
+        match_ties: Whether that rearrangement is tilted so that knockoffs follow curves and products of the other
+            columns as X does. It acts on 100 or more rows, where the fit finds that they would not.
+        share_relatives: Whether rows that are near copies share their knockoffs, in place of that tilt. It gains
+            power on such tables, but the knockoffs then fail `diagnose`. It needs ``repair``.
         block_size: The most columns that the repair models jointly; wider tables are split into blocks.
         column_types: Overrides of the inferred types, as a mapping from names or indices, or one per column:
             ``"continuous"``, ``"binary"``, ``"count"``, ``"ordinal"``, ``"categorical"``, ``"zero_inflated"``.
@@ -141,6 +157,7 @@ class VAEKnockoffs(AutoencoderKnockoffs):
         latent_dim_, hidden_layers_: The sizes that were used.
     """
 
+    @known_arguments
     def __init__(
         self,
         *,
@@ -154,6 +171,8 @@ class VAEKnockoffs(AutoencoderKnockoffs):
         validation_fraction: float = 0.15,
         repair: bool = True,
         match_marginals: bool = True,
+        match_ties: bool = True,
+        share_relatives: bool = False,
         block_size: int = 1500,
         column_types: ColumnTypes = None,
         device: str = "cpu",
@@ -176,6 +195,7 @@ class CatVAEKnockoffs(AutoencoderKnockoffs):
     n_categories: int
     temperature: float
 
+    @known_arguments
     def __init__(
         self,
         *,
@@ -191,6 +211,8 @@ class CatVAEKnockoffs(AutoencoderKnockoffs):
         validation_fraction: float = 0.15,
         repair: bool = True,
         match_marginals: bool = True,
+        match_ties: bool = True,
+        share_relatives: bool = False,
         block_size: int = 1500,
         column_types: ColumnTypes = None,
         device: str = "cpu",

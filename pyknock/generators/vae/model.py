@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from pyknock.generators.vae.adjustments.ties import Ties
 from pyknock.generators.vae.encoding.layout import FeatureLayout
 from pyknock.generators.vae.network.autoencoder import Autoencoder
 from pyknock.generators.vae.residuals import Repair
@@ -21,6 +22,7 @@ class FittedVAE:
         repair: The law of the residuals, and of their knockoffs.
         likeness_bar: The likeness from which two rows share their knockoffs.
         neighbours: Which groups are copied in a row where a column is missing.
+        ties: The features whose draws are tilted.
     """
 
     layout: FeatureLayout
@@ -28,3 +30,4 @@ class FittedVAE:
     repair: Repair | None = None
     likeness_bar: float | None = None
     neighbours: np.ndarray | None = None
+    ties: list[Ties] = field(default_factory=list)

@@ -32,3 +32,10 @@ clinic <- function(n = 150) {
 in_python <- function(...) {
   pyknock:::ask_python(pyknock_config()$python, paste("import numpy as np, pandas as pd, pyknock", ..., sep = "; "))
 }
+
+# The true variables lead all others and are selected, and the selection is what the threshold gives.
+expect_truth <- function(result, truth, W = result$W) {
+  testthat::expect_setequal(order(-W)[seq_along(truth)], truth)
+  testthat::expect_true(all(truth %in% result$selected))
+  testthat::expect_equal(unname(result$selected), unname(which(W >= result$threshold)))
+}

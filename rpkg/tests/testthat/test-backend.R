@@ -43,3 +43,59 @@ test_that("rpy2 attaches to this R instead of starting another", {
   }, RETICULATE_PYTHON = pyknock_config()$python)
   expect_identical(seen, 42)
 })
+
+test_that("calls work when something else has started Python, and a retry gives the same message", {
+  needs_backend("callr")
+  attempt <- function() {
+    reticulate::py_run_string("x = 1")
+    replicate(2, tryCatch(pyknock::knockoff_threshold(c(9:1, -2), 0.2), error = conditionMessage))
+  }
+  expect_identical(fresh_session(attempt, RETICULATE_PYTHON = pyknock_config()$python), c(3, 3))
+  other <- withr::local_tempdir()
+  file.create(file.path(other, "pyknock.py"))
+  messages <- fresh_session(attempt, RETICULATE_PYTHON = pyknock_config()$python, PYTHONPATH = other)
+  expect_match(messages, "backend is not installed")
+})
+
+test_that("workers leave no folder behind", {
+  needs_backend("callr")
+  folder <- withr::local_tempdir()
+  fresh_session(function() {
+    X <- matrix(stats::rnorm(2e5), 1e4)
+    dim(pyknock::create.vae(X, fit = pyknock::vae_fit(X, "gaussian"), n_repeats = 2, n_jobs = 2)[[2]])
+  }, RETICULATE_PYTHON = pyknock_config()$python, JOBLIB_TEMP_FOLDER = folder)
+  expect_identical(list.files(folder), character())
+})
+
+test_that("torch loads with another allocator preloaded", {
+  needs_backend("callr")
+  allocator <- Sys.glob("/usr/lib/*/libjemalloc.so.2")
+  skip_if_not(length(allocator) > 0, "jemalloc is not installed")
+  fit <- fresh_session(
+    function() suppressWarnings(pyknock::vae_fit(iris[1:4], "liu_zheng_setting1", epochs = 1)),
+    RETICULATE_PYTHON = pyknock_config()$python, LD_PRELOAD = allocator[1]
+  )
+  expect_identical(fit$generator, "LiuZhengKnockoffs")
+})
+
+# Runs one of our functions against a stand-in for the calls that only reticulate 1.41 and later have.
+with_stand_in <- function(f, ...) {
+  environment(f) <- list2env(list(...), parent = asNamespace("pyknock"))
+  f
+}
+
+test_that("a managed Python is never asked for torch, nor for a new bound once it runs", {
+  needs_backend()
+  knockoff_threshold(1)
+  asked <- NULL
+  py_require <- function(packages, ...) if (missing(packages)) list(packages = "numpy") else asked <<- packages
+  with_stand_in(declare_requirements, py_require = py_require)()
+  expect_setequal(package_name(asked), setdiff(package_name(python_requirements()), c("numpy", "torch")))
+})
+
+test_that("only the last resort gives way to a managed Python", {
+  expect_false(is_last_resort(list(python = "/project/.venv/bin/python", forced = "VIRTUAL_ENV")))
+  expect_false(is_last_resort(list(python = "/home/a/.virtualenvs/r-reticulate/bin/python")))
+  expect_true(is_last_resort(list(python = "/usr/bin/python3", forced = "PATH")))
+  expect_true(is_last_resort(NULL))
+})

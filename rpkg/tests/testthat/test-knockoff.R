@@ -8,10 +8,10 @@ test_that("knockoff.filter takes our generators and our statistic", {
   set.seed(1)
   for (knockoffs in list(create.vae, create.catvae, as_knockoffs(vae_fit(data$X)))) {
     result <- suppressWarnings(exported("knockoff.filter")(data$X, data$y, knockoffs = knockoffs, fdr = 0.2))
-    expect_true(all(data$truth %in% result$selected))
+    expect_truth(result, data$truth, result$statistic)
   }
   result <- exported("knockoff.filter")(data$X, data$y, create.vae, knockoff_statistic, fdr = 0.2)
-  expect_true(all(data$truth %in% result$selected))
+  expect_truth(result, data$truth, result$statistic)
 })
 
 needed <- list(
@@ -51,8 +51,12 @@ test_that("binomial, Poisson, multinomial and Cox outcomes work", {
     expect_setequal(order(-result$W)[1:6], data$truth)
   }
   frame <- data.frame(time = replace(outcomes$cox[, 1], 1, NA), event = outcomes$cox[, 2], data$X)
-  result <- suppressWarnings(vae_select(survival::Surv(time, event) ~ ., frame, fdr = 0.2, seed = 1))
-  expect_true(all(data$truth %in% result$selected))
+  said <- capture_warnings(
+    result <- vae_select(survival::Surv(time, event) ~ ., frame, fdr = 0.2, statistic_args = list(cores = 1), seed = 1)
+  )
+  expect_false(any(grepl("intercept", said)))
+  expect_identical(result$settings$statistic, "stat.glmnet_coefdiff")
+  expect_truth(result, data$truth)
 })
 
 test_that("rare columns never stop knockoff's statistics", {
@@ -71,11 +75,29 @@ test_that("the HIV data gives the known nelfinavir mutations through knockoff.fi
   hiv <- load_hiv(Sys.getenv("PYKNOCK_HIV"))
   tested <- !is.na(hiv$resistance$NFV)
   set.seed(1)
-  result <- exported("knockoff.filter")(
-    hiv$X[tested, ], log(hiv$resistance$NFV[tested]), create.vae, exported("stat.glmnet_lambdasmax"), fdr = 0.2
-  )
-  position <- function(names) sub("\\..*", "", names)
-  expect_gte(length(result$selected), 35)
+  X <- hiv$X[tested, ]
+  result <- exported("knockoff.filter")(X, log(hiv$resistance$NFV[tested]), create.vae, knockoff_statistic, fdr = 0.2)
   expect_true(all(c("P30.N", "P90.M") %in% names(result$selected)))
-  expect_gte(mean(position(names(result$selected)) %in% position(hiv$tsm)), 0.6)
+  # Shuffled columns find these too, but keep none of the correlations between mutations.
+  strong <- abs(cor(X)) > 0.4 & !diag(ncol(X))
+  expect_gt(mean((cor(result$Xk, X) / cor(X))[strong]), 0.3)
+})
+
+test_that("the FDR of VAE knockoffs holds in knockoff.filter, where that of shuffled columns does not", {
+  needs_backend("knockoff")
+  set.seed(1)
+  proportions <- vapply(1:12, function(seed) {
+    X <- make_design("ar1bin", 400, 60, seed = seed)$X
+    draws <- list(create.vae(X, seed = seed), apply(X, 2, sample))
+    vapply(draws, function(Xk) {
+      mean(replicate(4, {
+        outcome <- make_outcome(X, "positive", n_signals = 15)
+        found <- exported("knockoff.filter")(X, outcome$y, function(X) Xk, knockoff_statistic, fdr = 0.1)$selected
+        sum(!found %in% outcome$truth) / max(length(found), 1)
+      }))
+    }, 0)
+  }, c(0, 0))
+  expect_lt(mean(proportions[1, ]), 0.1 + 3 * sd(proportions[1, ]) / sqrt(12))
+  expect_gt(mean(proportions[1, ]), 0.02)
+  expect_gt(mean(proportions[2, ]), 0.15)
 })

@@ -2,7 +2,7 @@ test_that("matrices, data frames and formulas give the same 1-based selection", 
   needs_backend()
   data <- simulate()
   result <- vae_select(data$X, data$y, fdr = 0.2, seed = 1)
-  expect_true(all(data$truth %in% result$selected))
+  expect_truth(result, data$truth)
   expect_identical(names(result$selected), colnames(data$X)[result$selected])
   expect_equal(unname(result$direction[data$truth]), rep(c(1, -1), 3))
   frame <- data.frame(id = paste0("p", 1:300), outcome = data$y, data$X)
@@ -41,7 +41,8 @@ test_that("groups, covariates, estimators and missing outcomes work from R", {
     ),
     "y is missing in 5 rows"
   )
-  expect_true(all(c("v1", "v2", "v6") %in% names(result$selected)))
+  expect_setequal(names(sort(-result$W))[1:6], c("v1", "v2", "v6", "v8", "v10", "v12"))
+  expect_identical(result$selected, which(result$W >= result$threshold))
   expect_identical(unname(result$W[c("v4", "age")]), c(0, 0))
   expect_identical(unname(find_groups(cbind(data$X[, 1:2], data$X[, 1] + 0.1 * data$X[, 3]))), c(1L, 2L, 1L))
 })
@@ -69,4 +70,30 @@ test_that("diagnostics and calibration work from R", {
   expect_true(measured$holds)
   expect_gt(as.data.frame(measured)$power, 0.5)
   expect_silent(plot(measured))
+})
+
+test_that("a share of 1 is not a count of 1, and no option is dropped", {
+  needs_backend()
+  data <- simulate()
+  Xk <- create.vae(data$X, seed = 1)
+  W <- function(statistic, ...) knockoff_statistic(data$X, Xk, data$y, statistic, ..., seed = 1)
+  forest <- function(...) sklearn_statistic("ensemble.RandomForestRegressor", n_estimators = 5, n_jobs = 1, ...)
+  expect_identical(W(forest(max_samples = 1)), W(forest(max_samples = 300)))
+  expect_identical(max(abs(W(forest(max_samples = 1L)))), 0)
+  expect_identical(W(forest(), max_depth = 2), W(forest(max_depth = 2)))
+  expect_identical(W("random_forest", max_features = 1), W("random_forest", max_features = 32))
+  expect_error(W("lasso_coefdiff", nfolds = 3), "no argument 'nfolds'. Did you mean `n_folds`")
+  expect_error(vae_select(data$X, data$y, covariate = 1), "Did you mean `covariates`")
+  expect_error(vae_test(data$X, data$y, random_state = 1), "Did you mean `seed`")
+})
+
+test_that("the family reaches an R statistic, or is said not to", {
+  needs_backend()
+  data <- simulate()
+  run_with <- function(statistic, ...) {
+    vae_select(data$X, 1 * (data$y > 0), generator = "gaussian", statistic = statistic, family = binomial, ...)$W[[1]]
+  }
+  expect_identical(run_with(function(X, Xk, y, ...) rep(nchar(list(...)$family), ncol(X))), 8)
+  expect_warning(run_with(function(X, Xk, y) colSums(X)), "takes no `family`")
+  expect_warning(run_with(function(X, Xk, y, ...) colSums(X), n_draws = 2, n_jobs = 2), "`n_jobs` is taken as 1")
 })

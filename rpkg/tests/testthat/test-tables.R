@@ -50,11 +50,44 @@ test_that("errors and warnings are R conditions in R's terms", {
   error <- expect_error(create.vae(replace(X, 103, Inf)), "'X2' .* infinite value in row 3\\.", class = "pyknock_error")
   expect_false(grepl("Traceback|ValueError", conditionMessage(error)))
   expect_error(create.vae(X, epochs = 2.5), "`epochs` must be a whole number")
-  expect_error(create.vae(X, epoch = 2), "no option `epoch`.*'epochs'")
+  expect_error(create.vae(X, epoch = 2), "no argument 'epoch'. Did you mean `epochs`")
   expect_error(create.vae(X, seed = -1), "`seed` must be")
   expect_error(create.vae(X, repair = "no"), "TRUE or FALSE")
   expect_error(create.vae(letters), "must be a numeric or logical matrix")
   expect_error(create.vae(data.frame(X, day = Sys.Date() + 1:100)), "'day' holds dates")
   expect_error(vae_select(X, X[, 1], covariates = 17), "'17', which is not a column")
   expect_warning(create.vae(cbind(X, 1), epochs = 1), "'X17' is constant", class = "pyknock_warning")
+})
+
+test_that("a classed vector crosses as its values, or is refused by name", {
+  needs_backend()
+  declared <- function(x, ...) structure(x, ..., class = c("haven_labelled_spss", "haven_labelled", "vctrs_vctr"))
+  bits <- readBin(as.raw(c(5, rep(0, 7), 254, rep(255, 7), rep(0, 7), 128)), "double", 3, endian = "little")
+  columns <- list(
+    code = declared(c(1, -99, 3), na_values = -99), range = declared(c(95, 2, 3), na_range = c(90, Inf)),
+    text = declared(c("a", "refused", "b"), na_values = "refused"), big = structure(bits, class = "integer64"),
+    days = as.difftime(1:3, units = "days")
+  )
+  expect_identical(
+    as.list(run("echo", value = list2DF(columns))),
+    list(code = c(1, NA, 3), range = c(NA, 2, 3), text = c("a", NA, "b"), big = c(5, -2, NA), days = c(1, 2, 3))
+  )
+  data <- data.frame(simulate(100)$X)
+  data$odd <- structure(as.double(1:100), class = "packed")
+  expect_error(create.vae(data), "'odd' has the class 'packed'")
+  expect_error(vae_test(data[1:3], data$odd), "`y` has the class 'packed'")
+  expect_length(vae_test(data[c(2:4, 17)], data$v1, generator = "gaussian", exclude = "odd")$pvalues, 4)
+})
+
+test_that("what SPSS declares missing is a gap in X and in y", {
+  needs_backend("haven", "bit64")
+  data <- simulate()
+  coded <- data.frame(data$X[, 1:4])
+  coded$v2 <- haven::labelled_spss(replace(coded$v2, 1:20, 999), c(refused = 999), na_values = 999)
+  coded$y <- haven::labelled_spss(replace(data$y, 21:30, -99), na_values = -99)
+  coded$v3 <- bit64::as.integer64(round(100 * coded$v3))
+  bare <- haven::zap_labels(haven::zap_missing(coded))
+  bare$v3 <- as.double(bare$v3)
+  test <- function(data) suppressWarnings(vae_test(y ~ ., data, subset = -300, seed = 1))$pvalues
+  expect_identical(test(coded), test(bare))
 })

@@ -79,9 +79,10 @@ def test_a_row_and_its_knockoff_share_their_scale():
 def test_relatives_get_related_knockoffs_and_strangers_do_not():
     rng = np.random.default_rng(0)
     X = rng.uniform(size=(400, 80)) < 0.15
-    strangers = VAEKnockoffs(random_state=0).fit(X).sample()
+    strangers = VAEKnockoffs(share_relatives=True, random_state=0).fit(X).sample()
     X[:60] = X[60:120] ^ (rng.uniform(size=(60, 80)) < 0.02)
-    Xk = VAEKnockoffs(random_state=0).fit(X).sample()
+    assert not VAEKnockoffs(random_state=0).fit(X).shares_among_relatives
+    Xk = VAEKnockoffs(share_relatives=True, random_state=0).fit(X).sample()
     assert (Xk[:60] != Xk[60:120]).mean() < 0.05
     assert min((strangers[i] != strangers[i + 1 :]).mean(axis=1).min() for i in range(399)) > 0.03
 

@@ -1,7 +1,7 @@
 """Rows that are near copies of each other, such as repeated isolates of one patient.
 
 Relatives share rare values, so in X those values co-occur far more often than in knockoffs drawn row by row,
-and a flexible statistic then prefers X. So relatives share their knockoffs too, in the cells where they agree.
+and a flexible statistic then prefers X. With `share_relatives`, relatives share their knockoffs where they agree.
 """
 
 from __future__ import annotations
@@ -58,6 +58,17 @@ def find_bar(
         return expected_residuals(network.condition(simulated, rng)[1].bounds)[0]
 
     return likeness_bar(expected_residuals(residuals.bounds)[0], simulate)
+
+
+def related_share(
+    values: np.ndarray, layout: FeatureLayout, network: Autoencoder, repair: Repair, rng: np.random.Generator
+) -> float:
+    """The share of rows that have a relative."""
+    values = values[layout.random_chunks(len(values), rng)[0]]
+    if (bar := find_bar(values, layout, network, repair, rng)) is None:
+        return 0.0
+    nearest, likeness = nearest_earlier(expected_residuals(network.condition(layout.encode(values), rng)[1].bounds)[0])
+    return len(np.union1d(np.flatnonzero(likeness >= bar), nearest[likeness >= bar])) / len(values)
 
 
 def likeness_bar(residuals: np.ndarray, simulate: Callable[[], np.ndarray]) -> float | None:

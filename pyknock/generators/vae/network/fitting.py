@@ -17,6 +17,8 @@ from pyknock.generators.vae.network.parameters import AdamW, Group
 from pyknock.generators.vae.network.training import Schedule, Trainer
 
 _START_ROWS = 10_000
+# Rows to train on in all. A judgement: the ELBO of a real table rises for longer, to no clear gain in FDR or power.
+_ROW_BUDGET = 56_000
 
 
 class Options(Protocol):
@@ -47,8 +49,8 @@ def fit_network(
     n_held_out = int(np.clip(round(options.validation_fraction * n), 1, min(n - 5, 2000)))
     network = _start(features, order[n_held_out:][:_START_ROWS], layout, options, rng)
 
-    batch_size = options.batch_size or int(np.clip(n // 16, 128, 512))
-    epochs = options.epochs or int(np.clip(3000 * batch_size // n, 10, 500))
+    batch_size = options.batch_size or int(np.clip(n // 32, 128, 512))
+    epochs = options.epochs or int(np.clip(_ROW_BUDGET // n, 10, 500))
     schedule = Schedule(epochs, batch_size, 1e-3 * network.heads.width, options.progress)
     trainer = Trainer(network, AdamW(_groups(network, options)), features, schedule, multiply_on(options.device), rng)
     history = trainer.train(order[:n_held_out])

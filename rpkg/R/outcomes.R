@@ -1,0 +1,77 @@
+# The outcome, its family, and what is known of each row.
+
+# A plain vector, or a matrix of several columns. That of a Surv object holds its times and then its events.
+plain_outcome <- function(y) {
+  if (inherits(y, "formula")) fail("The formula comes first, and then the data, as in `vae_test(y ~ ., data)`.")
+  if (inherits(y, "Surv")) {
+    check_survival(attr(y, "type"))
+    return(matrix(as.double(unclass(y)), NROW(y)))
+  }
+  if (is.data.frame(y)) {
+    return(if (ncol(y) == 1) plain_outcome(y[[1]]) else vapply(y, function(x) as.double(plain(x)), double(nrow(y))))
+  }
+  y <- plain(y)
+  if (!is.null(unreadable(y))) fail(paste0("`y` ", unreadable(y), "."))
+  y
+}
+
+check_survival <- function(type) {
+  if (type %in% c("mright", "mcounting")) {
+    fail("Competing risks are not supported. For the hazard of one cause, use Surv(time, status == cause).")
+  }
+  if (!type %in% c("right", "counting")) {
+    fail(sprintf("Left and interval censoring are not supported, and `y` is of the type '%s'.", type))
+  }
+}
+
+as_response <- function(y) {
+  y <- plain_outcome(y)
+  if (NCOL(y) > 1) matrix(as.double(y), NROW(y)) else as_vector(y)
+}
+
+# The name of a family that is given as in glm(). A Surv outcome settles it.
+family_name <- function(family, y) {
+  if (is.function(family)) family <- tryCatch(family(), error = function(e) NULL)
+  if (inherits(family, "family")) family <- glm_family(family)
+  if (!is.character(family) || length(family) != 1) {
+    fail("`family` must be a name such as \"binomial\", or a family of glm() such as binomial().")
+  }
+  if (!inherits(y, "Surv")) {
+    return(family)
+  }
+  if (!family %in% c("auto", "cox")) advise(sprintf("`y` is a Surv object, so `family` is 'cox', not '%s'.", family))
+  "cox"
+}
+
+glm_family <- function(family) {
+  name <- sub("^quasi", "", family$family)
+  links <- c(gaussian = "identity", binomial = "logit", poisson = "log")
+  if (!identical(unname(links[name]), family$link)) {
+    fail(sprintf(
+      "`family` %s with the %s link is not supported. Use gaussian, binomial or poisson with its default link.",
+      family$family, family$link
+    ))
+  }
+  name
+}
+
+# `strata`, `exposure` and `clusters` as Python takes them: a column of X, or a value for each row.
+row_layout <- function(X, strata, exposure, clusters) {
+  given <- Filter(Negate(is.null), list(strata = strata, exposure = exposure, clusters = clusters))
+  Map(function(value, name) {
+    if (is.data.frame(value)) {
+      value
+    } else if (length(value) == nrow(X) || length(value) > 10) {
+      as_vector(value)
+    } else {
+      columns <- column_indices(value, X, name)
+      if (length(columns) == 1) columns[[1]] else columns
+    }
+  }, given, names(given))
+}
+
+# A stored result no longer needs the columns of X that gave its strata, exposures or clusters.
+without_row_columns <- function(layout, unused) {
+  if (length(unused)) layout$exclude <- as.list(unused)
+  layout
+}

@@ -1,0 +1,72 @@
+visits <- function() {
+  data <- simulate(400)
+  withr::local_seed(3)
+  frame <- data.frame(data$X, site = rep(c("a", "b"), 200), id = rep(1:100, 4), years = stats::runif(400, 0.5, 3))
+  frame$time <- stats::rexp(400, exp(data$signal / 2)) * ifelse(frame$site == "a", 1, 50)
+  frame$death <- stats::runif(400) < 0.8
+  frame$count <- stats::rpois(400, frame$years * exp(data$signal / 3))
+  list(frame = frame, X = data$X, y = data$y, truth = data$truth)
+}
+
+test_that("strata() and cluster() mean what they do in coxph, and are never candidates", {
+  needs_backend("survival")
+  data <- visits()
+  frame <- data$frame[setdiff(names(data$frame), c("years", "count"))]
+  frame$time[1] <- 0
+  formula <- survival::Surv(time, death) ~ . + strata(site) + cluster(id)
+  result <- vae_test(formula, frame, fdr = 0.001, seed = 1)
+  expect_identical(names(result$pvalues), colnames(data$X))
+  expect_equal(unname(result$selected), data$truth)
+  strata <- survival::strata
+  fit <- survival::coxph(survival::Surv(time, death) ~ data$X + strata(site), frame, cluster = id)
+  expect_lt(max(abs(result$table$effect - coef(fit)) / sqrt(diag(vcov(fit)))), 1)
+  y <- survival::Surv(frame$time, frame$death)
+  same <- vae_test(frame[1:17], y, 0.001, strata = "site", clusters = frame$id, seed = 1)
+  expect_equal(same$pvalues[1:16], result$pvalues)
+  expect_true(any(grepl("hazard ratio", readLines(write_report(same, withr::local_tempfile())))))
+  selection <- vae_select(formula, frame, fdr = 0.2, seed = 1)
+  expect_truth(selection, data$truth)
+  expect_equal(unname(selection$direction[data$truth]), rep(c(1, -1), 3))
+  expect_identical(dim(selection$knockoffs), dim(data$X))
+  expect_true(file.exists(write_report(selection, withr::local_tempfile())))
+})
+
+test_that("outcomes that are not supported are refused by name", {
+  skip_if_not_installed("survival")
+  frame <- visits()$frame
+  frame$cause <- rep(0:3, 100)
+  expect_error(vae_test(survival::Surv(time, factor(cause)) ~ v1, frame), "Competing risks")
+  expect_error(vae_test(survival::Surv(time, cause) ~ v1, frame), "coding is unclear")
+  expect_error(vae_test(survival::Surv(time, time + 1, type = "interval2") ~ v1, frame), "interval censoring")
+  expect_error(vae_test(time ~ v1, frame, weights = years), "`weights` are not supported")
+  expect_error(vae_test(death ~ v1 + offset(years), frame), "offset\\(\\) needs")
+  expect_error(vae_test(death ~ v1, frame, family = binomial("probit")), "probit link")
+  expect_error(vae_test(frame, death ~ v1), "formula comes first")
+})
+
+test_that("offset(), subset and families of glm() work", {
+  needs_backend()
+  frame <- visits()$frame
+  formula <- count ~ v1 + v2 + v4 + v6 + v8 + v10 + v12 + offset(log(years))
+  result <- vae_test(formula, frame, family = poisson, subset = id > 10, seed = 1)
+  fit <- glm(formula, poisson, frame, subset = id > 10)
+  expect_equal(result$settings$n_rows, 360)
+  expect_lt(max(abs(result$table$effect - coef(fit)[-1]) / sqrt(diag(vcov(fit)))[-1]), 1)
+  same <- vae_test(formula, frame[frame$id > 10, ], 0.1, "vae", quasipoisson(), seed = 1)
+  expect_identical(same$pvalues, result$pvalues)
+  shifted <- vae_test(I(time + 9 * v2) ~ v1 + v2 + offset(9 * v2), frame, generator = "gaussian", seed = 1)
+  expect_equal(shifted$pvalues, vae_test(time ~ v1 + v2, frame, generator = "gaussian", seed = 1)$pvalues)
+})
+
+test_that("a matrix term is judged as one variable", {
+  needs_backend("splines")
+  data <- visits()
+  frame <- data.frame(data$X[, 1:6], y = data$X[, 1]^2 + data$y - simulate(400)$signal)
+  for (formula in c(y ~ . - v1 + poly(v1, 2), y ~ . - v1 + splines::ns(v1, 3))) {
+    table <- as.data.frame(vae_test(formula, frame, fdr = 0.001, seed = 1))
+    expect_identical(unique(table$group), c(paste0("v", 2:6), deparse(formula[[3]][[3]])))
+    expect_identical(table$selected, grepl("v1", table$variable))
+  }
+  M <- data$X[, 1:3]
+  expect_identical(vae_select(y ~ M + v5, frame, seed = 1)$table$group, c("M", "M", "M", "v5"))
+})
