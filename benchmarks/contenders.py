@@ -22,19 +22,26 @@ class Pair:
     groups: np.ndarray | None = None
 
 
-def _ours(name: str) -> Callable[[Design, int], Pair]:
-    return lambda design, seed: Pair(design.X, getattr(pyknock, name)(random_state=seed).fit(design.X).sample())
+def _ours(name: str, **options: bool) -> Callable[[Design, int], Pair]:
+    return lambda design, seed: Pair(
+        design.X, getattr(pyknock, name)(**options, random_state=seed).fit(design.X).sample()
+    )
 
 
 def _numeric(draw: Callable[[np.ndarray, int], np.ndarray]) -> Callable[[Design, int], Pair]:
     def contender(design: Design, seed: int) -> Pair:
         if isinstance(design.X, np.ndarray):
             return Pair(design.X, draw(design.X, seed))
-        parts = [_coded(design.X[name]) for name in design.X]
-        X = np.column_stack(parts)
-        return Pair(X, draw(X, seed), np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts]))
+        X, groups = as_numbers(design.X)
+        return Pair(X, draw(X, seed), groups)
 
     return contender
+
+
+def as_numbers(X: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The table with indicators for its factors, and the column that each comes from."""
+    parts = [_coded(X[name]) for name in X]
+    return np.column_stack(parts), np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
 
 
 def _coded(column: pd.Series) -> np.ndarray:
@@ -75,6 +82,7 @@ def _shuffled(design: Design, seed: int) -> Pair:
 CONTENDERS: dict[str, Callable[[Design, int], Pair]] = {
     "vae": _ours("VAEKnockoffs"),
     "catvae": _ours("CatVAEKnockoffs"),
+    "untilted": _ours("VAEKnockoffs", match_ties=False),
     "gaussian": _numeric(_gaussian),
     "second_order": _numeric(_second_order),
     "knockpy": _numeric(_knockpy),

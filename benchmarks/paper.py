@@ -24,6 +24,7 @@ from pyknock.datasets.hiv import DRUGS
 from pyknock.statistics import STATISTICS
 
 GENERATORS = ("recipe", "vae", "fixed", "second_order")
+HIV_CONTROLS = ("gaussian", "shuffled")
 RHO = (2, 4, 7, 10)
 # Table 1 of the paper: selections in its list of 73 TSMs / all selections.
 PUBLISHED = {
@@ -125,29 +126,31 @@ def table_one(rows: pd.DataFrame, offset: int) -> pd.DataFrame:
     for (rule, name), text in PUBLISHED.items():
         if rule == offset:
             hits, all_ = np.sum([list(map(int, cell.split("/"))) for cell in text.split()], axis=0)
-            lines.append([f"*paper: {name}*", *text.split(), f"{hits}/{all_}", ""])
+            lines.append([f"*paper: {name}*", *text.split(), f"{hits}/{all_}", f"{1 - hits / all_:.0%}", ""])
     for (statistic, generator), own in rows[rows.offset == offset].groupby(["statistic", "generator"], sort=False):
         totals = own.groupby("draw")[["position", "mutation", "selected"]].sum()
         parts = [own[own.drug == drug] for drug in DRUGS] + [totals]
         cells = [f"{p.position.mean():.0f}/{p.selected.mean():.0f} ({p.position.std():.0f})" for p in parts]
         label = generator + ", coefficient difference" * (statistic == "lasso_coefdiff")
-        lines.append([label, *cells, f"{totals.mutation.mean():.0f}"])
-    return pd.DataFrame(lines, columns=["generator", *DRUGS, "sum", "by mutation"])
+        outside = 1 - totals.position.sum() / max(totals.selected.sum(), 1)
+        lines.append([label, *cells, f"{outside:.0%}", f"{totals.mutation.mean():.0f}"])
+    return pd.DataFrame(lines, columns=["generator", *DRUGS, "sum", "outside", "by mutation"])
 
 
 def main() -> None:
     parser = store.parser(__doc__)
-    parser.add_argument("--replications", type=int, default=100, help="for settings 1 and 2")
-    parser.add_argument("--hiv-draws", type=int, default=20)
+    parser.add_argument("--replications", type=int, default=20, help="for settings 1 and 2")
+    parser.add_argument("--hiv-draws", type=int, default=8)
     parser.add_argument("--generators", nargs="+", choices=GENERATORS, default=GENERATORS)
     options = parser.parse_args()
     counts = {"hiv": options.hiv_draws, "setting1": options.replications, "setting2": options.replications}
     tasks = [(s, g, draw) for s, count in counts.items() for g in options.generators for draw in range(count)]
+    tasks += [("hiv", g, draw) for g in HIV_CONTROLS for draw in range(options.hiv_draws)]
     folder = options.runs / f"paper-{options.seed}"
     rows = store.run(partial(replicate, options.hiv, options.seed), tasks, folder, options.jobs)
 
     keys = ["setting", "outcome", "m", "signs", "rho", "target", "generator"]
-    cells = store.summarise(rows[rows.drug.isna()], keys).reset_index()
+    cells = store.summarise(rows[rows.drug.isna() & ~rows.generator.isin(HIV_CONTROLS)], keys).reset_index()
     options.docs.mkdir(parents=True, exist_ok=True)
     cells.to_csv(options.docs / "paper.csv", index=False, float_format="%.4g")
     for setting, own in cells[cells.signs == "alternating"].groupby("setting"):

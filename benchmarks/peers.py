@@ -71,3 +71,31 @@ class _RememberedLasso(LassoCV):
             self.fits[key] = dict(vars(super().fit(X, y)))
         vars(self).update(self.fits[key])
         return self
+
+
+_R_FITS = """function(Z, y, kind, id, time) {
+  fit <- suppressMessages(suppressWarnings(switch(kind,
+    cox = survival::coxph(survival::Surv(y[, 1], y[, 2]) ~ Z),
+    poisson = glm(y ~ Z, family = quasipoisson),
+    gee = geepack::geeglm(y ~ Z, id = id, corstr = "exchangeable"),
+    mixed = if (any(time != 0)) lme4::lmer(y ~ Z + (time || id)) else lme4::lmer(y ~ Z + (1 | id))
+  )))
+  slopes <- if (kind == "mixed") lme4::fixef(fit) else coef(fit)
+  kept <- tail(seq_along(slopes), ncol(Z))
+  c(slopes[kept], as.matrix(vcov(fit))[kept, kept])
+}"""
+
+
+def r_regression(table: Table, y: np.ndarray, family: str) -> np.ndarray:
+    """Wald tests from R's coxph, or from its quasi-Poisson glm."""
+    return r_repeated(table, y, np.zeros(len(y)), None, family)
+
+
+def r_repeated(table: Table, y: np.ndarray, patient: np.ndarray, time: np.ndarray | None, kind: str) -> np.ndarray:
+    """Wald tests from an exchangeable GEE, or from a mixed model that is told which slope is random."""
+    from pyknock.interop import session
+
+    Z, column = design_matrix(table)
+    Z_r, y_r, *rest = (session.to_r(1.0 * each) for each in (Z, y, patient, 0 * patient if time is None else time))
+    found = np.nan_to_num(session.to_numbers(session.evaluate(_R_FITS)(Z_r, y_r, kind, *rest)))
+    return wald(found[: len(column)], found[len(column) :].reshape(len(column), -1), column)

@@ -41,7 +41,7 @@ def one_draw(folder: Path, seed: int, name: str, source: str, draw: int, cells: 
     X = tables.complete_rows(folder, name, store.seed_of(seed, name, draw, "X"))
     problem, own_seed = read_problem(X), store.seed_of(seed, name, draw, "knockoffs")
     table, methods = problem.table, {cell.split(":")[1] for cell in cells}
-    generator = problem.fit(source, own_seed, progress=False) if source in ("vae", "catvae") else None
+    generator = problem.fit(source, own_seed, progress=False) if source == "vae" else None
     tester = Tester(problem, generator, np.arange(len(X)), own_seed, progress=False) if "test" in methods else None
     pair = CONTENDERS[source](Design(X), own_seed) if source in CONTENDERS and generator is None else None
     rows = []
@@ -114,9 +114,14 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     parser.add_argument("--outcomes", nargs="+", choices=planted.TARGET, default=list(planted.TARGET))
     parser.add_argument("--draws", type=int, help="exactly this many draws per cell, for a quick look")
-    parser.add_argument("--most-draws", type=int, default=40, help="leave a cell undecided after this many")
+    parser.add_argument("--most-draws", type=int, default=24, help="leave a cell undecided after this many")
+    parser.add_argument("--held-out", action="store_true", help="use the tables on which nothing was developed")
     options = parser.parse_args()
+    options.tables = tables.HELD_OUT if options.held_out else options.tables
     cells, rows = measure(options)
+    if options.held_out:
+        store.publish(options.docs, "held_out", rule.as_table(cells, ["table", "outcome"], ["method"]))
+        return
     options.docs.mkdir(parents=True, exist_ok=True)
     cells.drop(columns="source").to_csv(options.docs / "real.csv", index=False, float_format="%.4f")
     store.publish(options.docs, "real_summary", store.markdown(summary(cells)))

@@ -63,3 +63,9 @@ def as_text(cells: pd.DataFrame) -> pd.Series:
     fdr = cells.fdr.map("{:.2f}".format)
     fdr = fdr.where(cells.verdict != "fails", "**" + fdr + "**").where(cells.verdict != "undecided", fdr + "?")
     return fdr + cells.power.map(", {:.2f}".format)
+
+
+def as_table(cells: pd.DataFrame, index: list[str], columns: list[str]) -> str:
+    """`as_text` as a Markdown table."""
+    cells = cells.assign(text=as_text(cells), heading=cells[columns].agg(": ".join, axis=1))
+    return store.markdown(cells.pivot_table("text", index, "heading", "first", sort=False).fillna("").reset_index())

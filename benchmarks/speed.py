@@ -49,17 +49,17 @@ def simulate(n: int, p: int, mixed: bool = False) -> tuple[Any, np.ndarray, np.n
     return table, *make_outcome(table, n_signals=min(50, p // 2), random_state=0)
 
 
-def timed(function: Callable[[], Any]) -> tuple[float, Any]:
-    """The median of up to nine runs, of which none starts after five seconds."""
+def timed(function: Callable[[], Any], most: int = 9) -> tuple[float, Any]:
+    """The median of up to ``most`` runs, of which none starts after three seconds."""
     times = []
-    while len(times) < 9 and sum(times) < 5:
+    while len(times) < most and sum(times) < 3:
         start, value = time.perf_counter(), function()
         times.append(time.perf_counter() - start)
     return float(np.median(times)), value
 
 
-def whole(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
-    seconds, selected = timed(lambda: pyknock.select(X, y, random_state=0).selected)
+def whole(X: np.ndarray, y: np.ndarray, truth: np.ndarray, most: int = 9) -> Timings:
+    seconds, selected = timed(lambda: pyknock.select(X, y, random_state=0).selected, most)
     return {"filter": seconds, **store.score_selection(selected, truth)}
 
 
@@ -79,10 +79,10 @@ def binary(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
     return {"fit": seconds, "draw": timed(generator.sample)[0], "filter": whole(X, y, truth)["filter"]}
 
 
-def knockpy(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
+def knockpy(X: np.ndarray, y: np.ndarray, truth: np.ndarray, most: int = 9) -> Timings:
     from knockpy import KnockoffFilter
 
-    seconds, flags = timed(lambda: KnockoffFilter(ksampler="gaussian", fstat="lasso").forward(X=X, y=y, fdr=0.1))
+    seconds, flags = timed(lambda: KnockoffFilter(ksampler="gaussian", fstat="lasso").forward(X=X, y=y, fdr=0.1), most)
     return {"filter": seconds, **store.score_selection(np.flatnonzero(flags), truth)}
 
 
@@ -90,12 +90,12 @@ def knockpy_binary(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
     return {"filter": knockpy((X > 0.5) * 1.0, y, truth)["filter"]}
 
 
-def r_filter(X: np.ndarray, y: np.ndarray, truth: np.ndarray) -> Timings:
+def r_filter(X: np.ndarray, y: np.ndarray, truth: np.ndarray, most: int = 9) -> Timings:
     """knockoff.filter with its defaults, and inside that run the time of its generator."""
     from pyknock.interop import session
 
     runs = []
-    timed(lambda: runs.append(session.to_numbers(session.evaluate(_R_FILTER)(session.to_r(X), session.to_r(y)))))
+    timed(lambda: runs.append(session.to_numbers(session.evaluate(_R_FILTER)(session.to_r(X), session.to_r(y)))), most)
     return dict(zip(("filter", "generate"), np.median(runs, axis=0).tolist(), strict=True))
 
 
@@ -164,7 +164,7 @@ def comparison(at: pd.DataFrame) -> dict[str, str]:
         **in_r("knockoff.filter", total["pyknock"], "filter"),
         "**fit**": f"**{ours['fit']:.2f}**",
         "**each draw**": f"**{ours['draw']:.3f}**",
-        **in_r("create.second_order", ours["draw"], "generate"),
+        **in_r("create.second_order", ours["fit"] + ours["draw"], "generate"),
         "**`lasso_coefdiff`**": f"**{ours['coefdiff']:.2f}**",
         "R `stat.glmnet_coefdiff`": against(ours["coefdiff"], R["coefdiff"]),
         "**`lasso_lambdasmax`**": f"**{ours['signed max']:.2f}**",

@@ -49,11 +49,13 @@ def seed_of(*parts: Any) -> int:
     return zlib.crc32("/".join(map(str, parts)).encode())
 
 
-def run(function: Callable[..., Rows], tasks: Iterable[Sequence[Any]], folder: Path, jobs: int) -> pd.DataFrame:
+def run(
+    function: Callable[..., Rows], tasks: Iterable[Sequence[Any]], folder: Path, jobs: int, threads: int | None = 1
+) -> pd.DataFrame:
     """Return the rows of ``function(*task)`` for all tasks, running only those that are not in ``folder``."""
     folder.mkdir(parents=True, exist_ok=True)
     files = {folder / f"{'-'.join(map(_label, task))}.json": task for task in tasks}
-    waiting = [delayed(_run_one)(function, task, file) for file, task in files.items() if not file.exists()]
+    waiting = [delayed(_run_one)(function, task, file, threads) for file, task in files.items() if not file.exists()]
     if waiting:
         finished = Parallel(jobs, return_as="generator_unordered", batch_size=1)(waiting)
         for _ in tqdm(finished, total=len(waiting), desc=folder.name, mininterval=10):
@@ -102,7 +104,7 @@ def publish(docs: Path, name: str, text: str) -> None:
     """Print a table, and put it between the markers ``<!-- name -->`` and ``<!-- /name -->`` of the docs."""
     print(f"{name}:\n{text}")
     marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
-    for page in docs.parent.glob("*.md"):
+    for page in docs.parent.rglob("*.md"):
         if marked.search(content := page.read_text()):
             write_atomically(page, marked.sub(lambda match: f"{match[1]}\n{text}\n{match[2]}", content).encode())
 
@@ -111,7 +113,7 @@ def _label(part: Any) -> str:
     return f"{seed_of(*part):08x}" if isinstance(part, tuple) else str(part)
 
 
-def _run_one(function: Callable[..., Rows], task: Sequence[Any], file: Path) -> None:
-    with threadpool_limits(1), warnings.catch_warnings():
+def _run_one(function: Callable[..., Rows], task: Sequence[Any], file: Path, threads: int | None) -> None:
+    with threadpool_limits(threads), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Ours, and those of the peers' solvers.
         write_atomically(file, json.dumps(function(*task)).encode())

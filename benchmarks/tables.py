@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import io
 import json
+import subprocess
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn import datasets
 
 PROTOCOL = ("support", "nhanes", "bfi", "alzheimer", "cells", "amgut", "mice")
+# From scikit-learn, and from these R packages. Nothing was developed or tuned on them.
+_R_PACKAGES = {"spam": "kernlab", "Satellite": "mlbench"}
+HELD_OUT = ("digits", "breast_cancer", *_R_PACKAGES)
 _MOST_ROWS = 2000
 
 
 @cache
 def read(folder: Path, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The candidate variables, and the other columns: the outcome and any identifier."""
+    if name in HELD_OUT:
+        table = _held_out(name)
+        return table.iloc[:, :-1], table.iloc[:, -1:]
     roles = json.loads((folder / "tables.json").read_text())[name]
     table = pd.read_csv(folder / f"{name}.csv", keep_default_na=False, na_values=["NA"])
     others = roles["outcome"] + roles["not_candidates"]
@@ -27,3 +36,10 @@ def complete_rows(folder: Path, name: str, seed: int) -> pd.DataFrame:
     X = read(folder, name)[0].dropna()
     X = X.iloc[np.sort(np.random.default_rng(seed).permutation(len(X))[:_MOST_ROWS])]
     return X.loc[:, X.nunique() > 1].reset_index(drop=True)
+
+
+def _held_out(name: str) -> pd.DataFrame:
+    if name not in _R_PACKAGES:
+        return getattr(datasets, f"load_{name}")(as_frame=True).frame
+    code = f"data({name}, package = '{_R_PACKAGES[name]}'); write.csv({name}, row.names = FALSE)"
+    return pd.read_csv(io.BytesIO(subprocess.run(["Rscript", "-e", code], check=True, capture_output=True).stdout))

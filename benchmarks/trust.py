@@ -14,11 +14,13 @@ import numpy as np
 import pandas as pd
 
 import pyknock
-from benchmarks import store
+from benchmarks import store, tables
 from benchmarks.contenders import CONTENDERS
-from benchmarks.validity import GENERATORS, NO_EXACT
-from pyknock.datasets import DESIGNS, load_hiv, make_design, make_outcome
+from benchmarks.validity import NO_EXACT
+from pyknock.datasets import DESIGNS, Design, load_hiv, make_design, make_outcome
 from pyknock.statistics import STATISTICS
+
+LINE_UP = ("vae", "knockpy", "exact", "shuffled")
 
 
 def verdicts(options: argparse.Namespace, seed: int) -> store.Rows:
@@ -44,6 +46,14 @@ def line_up(options: argparse.Namespace, seed: int, design: str, generator: str)
     pair = CONTENDERS[generator](data, seed)
     verdict = pyknock.diagnose(pair.X, pair.Xk, seed, groups=pair.groups).verdict
     return [{"design": design, "generator": generator, "verdict": verdict}]
+
+
+def real_line_up(options: argparse.Namespace, seed: int, name: str, generator: str) -> store.Rows:
+    """The verdict on one draw for a real table, with the tests that found a fault."""
+    pair = CONTENDERS[generator](Design(tables.complete_rows(options.real, name, seed)), seed)
+    found = pyknock.diagnose(pair.X, pair.Xk, seed, groups=pair.groups)
+    faults = ", ".join(found.tests.test[found.tests.fault].unique())
+    return [{"table": name, "generator": generator, "verdict": f"{found.verdict}: {faults}".strip(": ")}]
 
 
 def many_draws(options: argparse.Namespace, seed: int) -> store.Rows:
@@ -186,6 +196,10 @@ def _against_fdr(rows: pd.DataFrame, options: argparse.Namespace) -> pd.DataFram
     return pd.crosstab([rows["measured FDR"], rows.generator], rows.verdict).reset_index()
 
 
+def _by_table(rows: pd.DataFrame, options: argparse.Namespace) -> pd.DataFrame:
+    return rows.pivot_table("verdict", "table", "generator", "first", sort=False).reset_index()
+
+
 def _stability(rows: pd.DataFrame, options: argparse.Namespace) -> pd.DataFrame:
     def overlap(selections: pd.Series) -> float:
         return float(np.mean([len({*a} & {*b}) / max(len({*a} | {*b}), 1) for a, b in combinations(selections, 2)]))
@@ -206,16 +220,17 @@ def _stability(rows: pd.DataFrame, options: argparse.Namespace) -> pd.DataFrame:
 
 
 STUDIES: dict[str, tuple[Callable[..., store.Rows], int, Callable[..., pd.DataFrame]]] = {
-    "verdicts": (verdicts, 50, _counts),
+    "verdicts": (verdicts, 20, _counts),
     "line_up": (line_up, 1, _against_fdr),
-    "many_draws": (many_draws, 6, _stability),
-    "groups": (groups, 20, _rates),
-    "covariates": (covariates, 20, _rates),
-    "gaps": (gaps, 20, _rates),
-    "blocks": (blocks, 20, _rates),
-    "tall": (tall, 20, _rates),
-    "r_statistic": (r_statistic, 20, _rates),
-    "recipes": (recipes, 8, _rates),
+    "real_line_up": (real_line_up, 1, _by_table),
+    "many_draws": (many_draws, 4, _stability),
+    "groups": (groups, 8, _rates),
+    "covariates": (covariates, 8, _rates),
+    "gaps": (gaps, 8, _rates),
+    "blocks": (blocks, 8, _rates),
+    "tall": (tall, 4, _rates),
+    "r_statistic": (r_statistic, 8, _rates),
+    "recipes": (recipes, 4, _rates),
 }
 
 
@@ -227,7 +242,9 @@ def main() -> None:
         _, draws, tabulate = STUDIES[name]
         cases: list[tuple[str, ...]] = [()]
         if name == "line_up":
-            cases = [(d, g) for d in DESIGNS for g in GENERATORS if g != "exact" or d not in NO_EXACT]
+            cases = [(d, g) for d in DESIGNS for g in LINE_UP if g != "exact" or d not in NO_EXACT]
+        if name == "real_line_up":
+            cases = [(table, g) for table in tables.PROTOCOL for g in ("vae", "untilted", "gaussian")]
         tasks = [(name, draw, *case) for draw in range(draws) for case in cases]
         rows = store.run(partial(_task, options), tasks, options.runs / f"trust-{options.seed}", options.jobs)
         store.publish(options.docs, name, store.markdown(tabulate(rows, options)))

@@ -24,7 +24,7 @@ from pyknock.statistics import STATISTICS
 TARGET = {"random": 0.1, "positive": 0.1, "logistic": 0.2, "null": 0.1, "nonlinear": 0.2}
 GENERATORS = ["vae", "catvae", "second_order", "knockpy", "exact", "shuffled"]
 NO_EXACT = ("setting1", "hiv")
-_OUTCOMES_PER_DRAW, _FIRST_DRAWS, _SE_LIMIT = 4, 6, 0.025
+_OUTCOMES_PER_DRAW, _FIRST_DRAWS, _MOST_DRAWS, _SE_LIMIT = 4, 6, 16, 0.025
 
 
 def statistics_for(generator: str, kind: str) -> list[str]:
@@ -68,7 +68,7 @@ def measure(options: argparse.Namespace) -> pd.DataFrame:
         if generator != "exact" or design not in NO_EXACT
         for name in statistics_for(generator, kind)
     ]
-    first, most = (options.draws,) * 2 if options.draws else (_FIRST_DRAWS, 60)
+    first, most = (options.draws,) * 2 if options.draws else (_FIRST_DRAWS, _MOST_DRAWS)
     return rule.decide(run, pd.DataFrame(cells), first, most, _SE_LIMIT)[0]
 
 
