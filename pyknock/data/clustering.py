@@ -21,6 +21,10 @@ def find_groups(X: Any, min_correlation: float = 0.7) -> list[str]:
 
     Two clusters join while their columns correlate by ``min_correlation`` or more on average. A group is named
     after its first column, with the number of others: ``"weight +2"``.
+
+    Args:
+        X: The table.
+        min_correlation: The least mean absolute correlation at which two clusters join.
     """
     distance = 1 - check_fraction("min_correlation", min_correlation)
     table = read_table(X)

@@ -40,6 +40,13 @@ def make_design(
 
     ``"mixed"`` is a data frame and the others are arrays. ``"hiv"`` is the real matrix, read by
     ``load_hiv(path)``.
+
+    Args:
+        name: The design; docs/validity.md describes each.
+        n: The number of rows.
+        p: The number of columns.
+        random_state: The seed.
+        path: For ``"hiv"``, the folder with its files.
     """
     if check_choice("name", name, DESIGNS) == "hiv":
         if n is not None or p is not None:

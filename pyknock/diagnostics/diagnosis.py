@@ -86,8 +86,16 @@ def diagnose(
 ) -> Diagnosis:
     """Look for evidence that ``Xk`` are not valid knockoffs of ``X``, or too close to it to be of use.
 
-    The keyword arguments are those of `select`; ``covariates`` are left out of the tests. docs/diagnostics.md
-    describes the tests, and how their verdicts line up with measured FDR.
+    docs/diagnostics.md describes the tests, and how their verdicts line up with measured FDR.
+
+    Args:
+        X: The table.
+        Xk: One draw of its knockoffs, from any source.
+        random_state: The seed of the tests.
+        groups: The groups that the knockoffs were drawn for, as in `select`.
+        covariates: What they were drawn given, as in `select`. These columns are left out of the tests.
+        exclude: Columns of X to ignore.
+        column_types: Overrides of the inferred column types; see `VAEKnockoffs`.
     """
     problem = read_problem(X, groups, covariates, column_types, exclude)
     draws = read_knockoffs(problem, Xk)

@@ -12,9 +12,14 @@ from pyknock._checks import check_fraction
 def threshold(W: Any, fdr: float = 0.1, offset: int = 1) -> float:
     """Return the smallest t > 0 with (offset + #{W <= -t}) / #{W >= t} <= fdr, or infinity if there is none.
 
-    These are equations 1 and 2 of Liu and Zheng (2018), with t running over the values of |W|. ``offset=1``
+    These are equations 1 and 2 of Liu and Zheng (2018), with t running over the values of abs(W). ``offset=1``
     (knockoff+) controls the FDR. ``offset=0`` controls only the modified FDR, E[false / (selected + 1/fdr)].
     Unlike R's ``knockoff.threshold``, this never returns 0, so a variable with W = 0 is never selected.
+
+    Args:
+        W: One statistic per variable.
+        fdr: The target false discovery rate.
+        offset: 1 for knockoff+, or 0.
     """
     check_target(fdr, offset)
     candidates, estimates = estimated_fdp(W, offset)

@@ -122,7 +122,11 @@ class KnockoffGenerator(BaseEstimator, ABC):
         return [stream(seed, f"call {k}") for k in range(first, first + count)]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted generator, without its training rows, to a file that `pyknock.load` opens."""
+        """Write the fitted generator, without its training rows, to a file that `pyknock.load` opens.
+
+        Args:
+            path: The file to write.
+        """
         self._check_fitted()
         save(self, path)
 

@@ -33,7 +33,11 @@ def save(generator: KnockoffGenerator, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> KnockoffGenerator:
-    """Open a file written by a generator's ``save``. It holds no rows, so pass X to ``sample``."""
+    """Open a file written by a generator's ``save``. It holds no rows, so pass X to ``sample``.
+
+    Args:
+        path: The model file, of this or an earlier format version.
+    """
     return from_bytes(Path(path).expanduser().read_bytes(), str(path))
 
 

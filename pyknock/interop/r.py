@@ -57,7 +57,13 @@ def statistic(function: Any, **options: Any) -> MatrixStatistic:
 
 
 def generator(function: Any, *, random_state: Seed = None, **options: Any) -> RGenerator:
-    """Wrap an R generator ``function(X, ...)`` that returns a matrix, given as in `statistic`."""
+    """Wrap an R generator ``function(X, ...)`` that returns a matrix.
+
+    Args:
+        function: A name, R source or an rpy2 function, as in `statistic`.
+        random_state: The seed of R's draws.
+        **options: Its other arguments.
+    """
     _RFunction(function, options).resolve()
     return RGenerator(function, options, random_state=random_state)
 

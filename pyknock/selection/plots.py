@@ -59,7 +59,7 @@ def forest(rows: pd.DataFrame, ratio: str | None, title: str, ax: Axes | None) -
     ax.set_xlabel(f"{ratio or 'effect'} with 95% interval; per standard deviation of a numeric variable")
     ax.set_title(title, fontsize=10)
     if len(rows):
-        ax.legend(frameon=False, loc="best")
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 

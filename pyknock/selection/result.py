@@ -39,6 +39,11 @@ class SelectionResult(Selected):
         evalues: With several draws, the mean e-values; otherwise ``None``.
         W_draws: The statistic of each draw, as draws x columns.
         generator: The fitted generator, or ``None`` for ready-made knockoffs.
+        fdr: The target false discovery rate.
+        family: The kind of outcome.
+        n_rows: The number of rows that have an outcome.
+        offset: 1 for knockoff+, or 0.
+        statistic: The name of the statistic.
         seed: Pass it as ``random_state`` to repeat the analysis.
         calibration: With ``generator="auto"``, each candidate's FDR and power.
     """
@@ -144,7 +149,12 @@ class SelectionResult(Selected):
         return frame.assign(group=self.groups) if self.problem.grouped else frame
 
     def plot(self, kind: str = "W", ax: Axes | None = None) -> Axes:
-        """Draw ``"W"`` with the threshold, the selection ``"frequency"``, or the generator's ``"training"``."""
+        """Draw the result.
+
+        Args:
+            kind: ``"W"`` with the threshold, the selection ``"frequency"``, or the generator's ``"training"``.
+            ax: The axes to draw on; by default those of a new figure.
+        """
         from pyknock.selection import plots
 
         check_choice("kind", kind, ("W", "frequency", "training"))

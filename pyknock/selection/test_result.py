@@ -34,6 +34,11 @@ class ConditionalTestResult(Selected):
             compared, the ``effect``, the ``lower`` and ``upper`` ends of its 95% interval, and the ``sd`` of a
             numeric variable. Effects are on the scale of the linear predictor, as in ``glm``.
         generator: The fitted generator.
+        fdr: The target false discovery rate.
+        family: The kind of outcome.
+        n_rows: The number of rows that have an outcome.
+        classes: The levels of a binomial or multinomial outcome.
+        n_clusters: The number of ``clusters``, if they were given.
         seed: Pass it as ``random_state`` to repeat the analysis.
     """
 
@@ -88,7 +93,11 @@ class ConditionalTestResult(Selected):
         return frame.assign(group=self.groups) if self.problem.grouped else frame
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """A forest plot of the leading effects and their intervals, per standard deviation for numeric variables."""
+        """A forest plot of the leading effects and their intervals, per standard deviation for numeric variables.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         from pyknock.selection import plots
 
         return plots.forest(test_summary.forest_rows(self), test_summary.RATIOS.get(self.family), self.headline, ax)

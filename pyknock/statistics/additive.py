@@ -34,6 +34,7 @@ def lasso_additive(
 
     A variable enters as itself, its rank, a parabola of its rank and its distance from the mean. One with up to
     four values enters as itself and an indicator of each. W adds up their absolute coefficients.
+    The arguments are those of `lasso_coefdiff`.
     """
     table, knockoffs = read_pair(X, Xk, layout.pop("column_types", None))
     groups = read_groups(layout.pop("groups", None), table.labels)[0]

@@ -93,9 +93,12 @@ class EstimatorStatistic:
 def from_estimator(estimator: Any, importance: str = "auto") -> EstimatorStatistic:
     """Return the statistic W = importance of the variable - importance of its knockoff, under ``estimator``.
 
-    A seeded clone is fitted to the standardised variables and knockoffs. ``importance`` is ``"coefficients"``,
-    ``"importances"``, ``"permutation"`` (on a held-out third of the rows), or ``"auto"`` for the first of these
-    that the estimator has.
+    A seeded clone is fitted to the standardised variables and knockoffs.
+
+    Args:
+        estimator: A scikit-learn regressor or classifier.
+        importance: ``"coefficients"``, ``"importances"``, ``"permutation"`` (on a held-out third of the rows), or
+            ``"auto"`` for the first of these that the estimator has.
     """
     if isinstance(estimator, type) or not (hasattr(estimator, "fit") and hasattr(estimator, "get_params")):
         raise TypeError(f"Expected an instance of a scikit-learn estimator, not {estimator!r}.")

@@ -27,8 +27,15 @@ def random_forest(
 ) -> np.ndarray:
     """W = impurity importance of the variable - that of its knockoff, in one forest grown on both.
 
-    It finds effects that are not monotone, which the lasso misses. The options are scikit-learn's. Leaves
-    are small so that a variable seen in only a few rows can still be split on.
+    It finds effects that are not monotone, which the lasso misses. Leaves are small so that a variable
+    seen in only a few rows can still be split on. Other arguments are those of `lasso_coefdiff`.
+
+    Args:
+        n_estimators: The number of trees.
+        max_features: The share, number or rule of features tried at each split, as in scikit-learn.
+        min_samples_leaf: The fewest rows in a leaf.
+        min_samples_split: The fewest rows in a node that is split.
+        n_jobs: Threads for the trees.
     """
     from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 

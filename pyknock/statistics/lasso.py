@@ -27,10 +27,19 @@ def lasso_coefdiff(
     n_folds: int = 5,
     **layout: Unpack[Layout],
 ) -> np.ndarray:
-    """W = |coefficient of the variable| - |coefficient of its knockoff|, at the cross-validated penalty.
+    """W = abs(coefficient of the variable) - abs(that of its knockoff), at the cross-validated penalty.
 
     The absolute coefficients of a categorical variable or a group, and of the classes of a multinomial outcome,
     are added up.
+
+    Args:
+        X: The table.
+        Xk: Its knockoffs.
+        y: The outcome.
+        family: As in `select`.
+        random_state: The seed of the swap and the folds.
+        n_folds: The number of folds of the cross-validation.
+        **layout: ``groups``, ``covariates`` and ``column_types``, as in `select`.
     """
     n_folds = check_count("n_folds", n_folds, 2)
     design = prepare(X, Xk, y, family, random_state, compact=True, **layout)
@@ -44,6 +53,7 @@ def lasso_lambdasmax(
     """The paper's signed max lambda: W = max(Z, Zk) sign(Z - Zk).
 
     Z and Zk are the largest penalties at which the variable and its knockoff are in the lasso model.
+    The arguments are those of `lasso_coefdiff`, without ``n_folds``.
     """
     design = prepare(X, Xk, y, family, random_state, **layout)
     first, second = _entries(design)
@@ -53,7 +63,7 @@ def lasso_lambdasmax(
 def lasso_lambdadiff(
     X: Any, Xk: Any, y: Any, family: str = "auto", random_state: Seed = None, **layout: Unpack[Layout]
 ) -> np.ndarray:
-    """W = Z - Zk, with Z and Zk as in `lasso_lambdasmax`."""
+    """W = Z - Zk, with Z and Zk as in `lasso_lambdasmax`, whose arguments it takes."""
     design = prepare(X, Xk, y, family, random_state, **layout)
     first, second = _entries(design)
     return design.unswap(first - second)

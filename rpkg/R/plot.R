@@ -48,7 +48,8 @@ plot.pyknock_test <- function(x, ...) {
   withr::local_par(mar = c(4.5, 2 + 0.4 * max(nchar(labels, "width")), 3, 1))
   draw(graphics::plot, list(
     x = bounds[, 1], y = at, xlim = range(bounds, ratio), log = if (ratio) "x" else "", yaxt = "n", ylab = "",
-    pch = 19, col = colours, bty = "n", main = x$headline, cex.main = 0.8, cex.lab = 0.9,
+    pch = 19, col = colours, bty = "l", main = sub(" (", "\n(", x$headline, fixed = TRUE),
+    cex.main = 0.8, cex.lab = 0.9,
     xlab = paste(x$ratio %||% "effect", "with 95% interval; per SD of a numeric variable")
   ), ...)
   graphics::segments(bounds[, 2], at, bounds[, 3], at, col = colours)

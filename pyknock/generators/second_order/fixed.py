@@ -43,6 +43,11 @@ class FixedXKnockoffs(NumericGenerator):
 
         New rows sit at the mean of X, and their outcomes are noise with the variance that least squares leaves.
         That variance is estimated, so the guarantee becomes approximate. Knockoffs still depend on X alone.
+
+        Args:
+            X: A numeric table with more than p + 1 rows.
+            y: A Gaussian outcome.
+            random_state: The seed of the noise.
         """
         X, y = np.asarray(X, dtype=float), np.asarray(y, dtype=float)
         if X.ndim != 2 or y.shape != X.shape[:1] or not (np.isfinite(X).all() and np.isfinite(y).all()):

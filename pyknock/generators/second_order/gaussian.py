@@ -32,8 +32,9 @@ class GaussianKnockoffs(NumericGenerator):
         random_state: The seed of draws that are not given their own.
 
     Attributes:
-        mean_, covariance_: What was used.
-        s_: The weights: Cov(X, Xk) = covariance_ - diag(s_).
+        mean_: The mean that was used.
+        covariance_: The covariance that was used.
+        s_: The diagonal of S, where Cov(X, Xk) = covariance - S.
     """
 
     method: str

@@ -154,7 +154,8 @@ class VAEKnockoffs(AutoencoderKnockoffs):
     Attributes:
         column_types_: The type of each column, by name.
         history_: The training and held-out ELBO per row after each epoch.
-        latent_dim_, hidden_layers_: The sizes that were used.
+        latent_dim_: The number of latent variables that was used.
+        hidden_layers_: The sizes that were used.
     """
 
     @known_arguments
@@ -188,8 +189,12 @@ class VAEKnockoffs(AutoencoderKnockoffs):
 class CatVAEKnockoffs(AutoencoderKnockoffs):
     """Knockoffs from a VAE with a Gumbel-softmax latent.
 
-    The latent is ``latent_dim`` variables of ``n_categories`` categories, relaxed at ``temperature``; the
-    defaults are the paper's. All other options are those of `VAEKnockoffs`.
+    The defaults of the latent are the paper's. All other options are those of `VAEKnockoffs`.
+
+    Args:
+        latent_dim: The number of categorical latent variables.
+        n_categories: The number of categories of each.
+        temperature: How far a draw is relaxed from one category; lower is sharper.
     """
 
     n_categories: int

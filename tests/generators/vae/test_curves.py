@@ -1,4 +1,4 @@
-"""What makes knockoffs follow curves: the trained network, its refinement, and the tilt."""
+"""How knockoffs follow curves: the trained network, its refinement, and the tilt."""
 
 import pickle
 
@@ -90,3 +90,14 @@ def test_training_and_refinement_each_bring_the_knockoffs_closer_to_the_curves(m
     refined, start = fit()
     monkeypatch.setattr(Trainer, "refine", lambda *_: None)
     assert refined - 0.3 > fit()[0] > start + 2
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_latent_does_not_learn_a_group_of_derived_columns(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal([1.7, 75, 0, 0, 0], [0.1, 12, 1, 1, 1], (500, 5))
+    X[:, 2] = X[:, 1] / X[:, 0] ** 2
+    y = 0.1 * X[:, 2] + rng.normal(size=500)
+    result = pyknock.conditional_test(X, y, groups={"size": [0, 1, 2]}, random_state=seed)
+    assert result.pvalues[2] < 1e-8
+    assert stats.pearsonr(X[:, 2], result.generator.sample()[:, 2]).statistic < 0.5

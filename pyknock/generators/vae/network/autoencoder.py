@@ -82,12 +82,22 @@ class Autoencoder:
             head.explain((loadings[span] ** 2).sum(axis=1))
 
     def elbo(
-        self, features: np.ndarray, noise: np.ndarray, learn: bool = False, multiply: Multiply = np.matmul
+        self,
+        features: np.ndarray,
+        noise: np.ndarray,
+        scored: np.ndarray | None = None,
+        learn: bool = False,
+        multiply: Multiply = np.matmul,
     ) -> np.ndarray:
-        """The ELBO of each row. With ``learn``, every parameter gets the gradient of their sum."""
+        """The ELBO of each row, for all entries or those that are ``scored``.
+
+        With ``learn``, every parameter gets the gradient of their sum.
+        """
         x, seen = fill_gaps(features)
         _, divergence, output, backward = self._pass(self.heads.inputs(x, seen), noise, multiply)
         spread = np.clip(output[:, -1], *_SPREAD)
+        if scored is not None:
+            seen = scored if seen is None else seen * scored
         elbo, gradient = -divergence, np.zeros_like(output)
         for head, span in self.heads.spans():
             found = head.log_prob(x[:, span], None if seen is None else seen[:, span], output[:, span], spread)

@@ -13,6 +13,7 @@ from pyknock.generators.vae.encoding.layout import FeatureLayout
 from pyknock.generators.vae.network.autoencoder import Autoencoder, Heads
 from pyknock.generators.vae.network.devices import multiply_on
 from pyknock.generators.vae.network.latents import Latent
+from pyknock.generators.vae.network.members import GroupMembers
 from pyknock.generators.vae.network.parameters import AdamW, Group
 from pyknock.generators.vae.network.training import Schedule, Trainer
 
@@ -52,7 +53,9 @@ def fit_network(
     batch_size = options.batch_size or int(np.clip(n // 32, 128, 512))
     epochs = options.epochs or int(np.clip(_ROW_BUDGET // n, 10, 500))
     schedule = Schedule(epochs, batch_size, 1e-3 * network.heads.width, options.progress)
-    trainer = Trainer(network, AdamW(_groups(network, options)), features, schedule, multiply_on(options.device), rng)
+    optimiser = AdamW(_groups(network, options))
+    members = GroupMembers(layout.groups, layout.owner, layout.count)
+    trainer = Trainer(network, optimiser, features, members, schedule, multiply_on(options.device), rng)
     history = trainer.train(order[:n_held_out])
     trainer.refine(history)
     return network, history
@@ -70,11 +73,6 @@ def _start(
     hidden = (width, width) if options.hidden_layers is None else tuple(map(int, options.hidden_layers))
     network = Autoencoder(heads, options.make_latent(size), hidden, options.activation, rng)
     network.start_from(components.only(slice(size)), eta, slope, rng)
-    # A latent that captured a group of near copies would make the group's knockoffs copies too.
-    sizes = np.bincount(layout.groups[layout.groups >= 0])[np.maximum(layout.groups, 0)]
-    grouped = (layout.groups >= 0) & (sizes > np.bincount(layout.owner)[layout.owner])
-    for head, span in heads.spans():
-        head.keep_noisy(grouped[span])
     return network
 
 

@@ -21,7 +21,7 @@ class Parameter:
     def __init__(self, value: ArrayLike, least: float = -np.inf, most: float = np.inf) -> None:
         self.value = np.array(value, dtype=np.float32)
         self.gradient = np.zeros_like(self.value)
-        self.least: ArrayLike = least
+        self.least = least
         self.most = most
 
     def clipped(self) -> np.ndarray:

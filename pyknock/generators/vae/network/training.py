@@ -13,12 +13,14 @@ from pyknock._checks import DivergenceError
 from pyknock._progress import Progress
 from pyknock.generators.vae.network.autoencoder import Autoencoder
 from pyknock.generators.vae.network.devices import Multiply
+from pyknock.generators.vae.network.members import GroupMembers
 from pyknock.generators.vae.network.parameters import AdamW
 
 # Judgements, set on the simulated designs and the real tables.
 _PATIENCE_STEPS = 60  # Without a gain, and at least 15% of the steps so far.
 _AVERAGING = 0.1  # The share of the newest weights in the running average that is judged.
 _WORTH_REFINING = 20  # Tolerances of gain.
+Batch = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # The arguments of `Autoencoder.elbo`.
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Trainer:
     network: Autoencoder
     optimiser: AdamW
     features: np.ndarray
+    members: GroupMembers
     schedule: Schedule
     multiply: Multiply
     rng: np.random.Generator
@@ -101,15 +104,16 @@ class Trainer:
                     _check_finite(self._step(batch, pace, decay=False), "while refining")
                 bar.advance()
 
-    def _batch(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.features[rows], self.network.latent.noise(len(rows), self.rng)
+    def _batch(self, rows: np.ndarray) -> Batch:
+        noise = self.network.latent.noise(len(rows), self.rng)
+        return self.features[rows], noise, self.members.one_of_each(len(rows), self.rng)
 
     def _step(self, rows: np.ndarray, pace: float = 1.0, decay: bool = True) -> float:
         elbo = self.network.elbo(*self._batch(rows), learn=True, multiply=self.multiply)
         self.optimiser.step(pace, decay)
         return float(elbo.mean())
 
-    def _assess(self, weights: np.ndarray, batch: tuple[np.ndarray, np.ndarray]) -> float:
+    def _assess(self, weights: np.ndarray, batch: Batch) -> float:
         live = self.optimiser.values.copy()
         self.optimiser.values[:] = weights
         elbo = float(self.network.elbo(*batch).mean())

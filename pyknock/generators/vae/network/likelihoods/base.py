@@ -51,9 +51,6 @@ class Likelihood(ABC):
         fixed = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         return {**fixed, **{name: parameter.value for name, parameter in self.parameters().items()}}
 
-    def keep_noisy(self, which: np.ndarray) -> None:  # noqa: B027 (optional)
-        """Keep the latent from explaining nearly all of these features."""
-
     @abstractmethod
     def initialise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fit the features one by one. Return their ``eta``, and its change per unit of their inputs."""

@@ -19,7 +19,6 @@ from pyknock.generators.vae.network.parameters import Parameter
 
 _LOG_DOF = (0.5, 8.0)
 _LOG_MIN_SCALE = -7.0
-_LOG_NOISY_SCALE = -0.7  # A judgement: half of the feature's standard deviation.
 
 
 class Continuous(Likelihood):
@@ -42,10 +41,6 @@ class Continuous(Likelihood):
 
     def explain(self, share: np.ndarray) -> None:
         self.log_scale.value[...] = self.log_scale.value + 0.5 * np.log(np.maximum(1 - share, 0.01))
-
-    def keep_noisy(self, which: np.ndarray) -> None:
-        self.log_scale.least = np.where(which, _LOG_NOISY_SCALE, _LOG_MIN_SCALE).astype(np.float32)
-        self.log_scale.value[:] = self.log_scale.clipped()
 
     def inputs(self, x: np.ndarray) -> np.ndarray:
         return np.clip(x, -10, 10)
