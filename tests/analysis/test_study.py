@@ -178,3 +178,11 @@ def test_ratios_are_printed_by_their_names(tmp_path):
     pyknock.write_report(result, tmp_path / "report.html")
     assert "hazard ratio" in (tmp_path / "report.html").read_text()
     assert "rate ratio" in repr(conditional_test(X, COUNTS, generator="gaussian", family="poisson", exposure=YEARS))
+
+
+def test_knockoffs_are_drawn_given_the_exposure():
+    rng = np.random.default_rng(0)
+    X, years = rng.standard_normal((400, 6)), np.exp(rng.standard_normal(400))
+    X[:, 0] += np.log(years)
+    result = pyknock.select(X, rng.poisson(years), family="poisson", exposure=years, random_state=0)
+    assert np.corrcoef(np.asarray(result.knockoffs)[:, 0], np.log(years))[0, 1] > 0.55

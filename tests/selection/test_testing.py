@@ -197,3 +197,32 @@ def test_the_selector_works_in_a_pipeline(linear):
 @pytest.mark.parametrize(("name", "known"), [("pima", {"glucose", "mass"}), ("alzheimer", {"tau"})])
 def test_real_outcomes(name, known, real_table):
     assert known <= set(conditional_test(*real_table(name), random_state=0).names)
+
+
+def test_an_instrument_is_the_residual_of_the_generators_law():
+    """Every column leans a little on every other, so no sparse regression could stand in for that law."""
+    rng = np.random.default_rng(0)
+    covariance = 0.3 * np.eye(100) + 0.7
+    X = rng.multivariate_normal(np.zeros(100), covariance, 60)
+    problem = read_problem(X)
+    generator = pyknock.GaussianKnockoffs(covariance=covariance, mean=np.zeros(100)).fit(X)
+    instruments = Prepared(problem, generator, np.arange(60), 0).instruments
+    exact = X @ np.linalg.inv(covariance)
+    agreement = [stats.pearsonr(instruments.values[own[0]], exact[:, j])[0] for j, own in instruments.groups.items()]
+    assert np.median(agreement) > 0.99
+
+
+def test_an_instrument_is_cleared_of_a_curve_that_the_generator_misses():
+    X = np.random.default_rng(0).standard_normal((1000, 4))
+    X[:, 1] += 2 * np.abs(X[:, 0])
+    problem = read_problem(X)
+    instruments = Prepared(problem, problem.fit("gaussian", 0), np.arange(1000), 0).instruments
+    assert abs(stats.pearsonr(instruments.values[instruments.groups[1][0]], np.abs(X[:, 0]))[0]) < 0.2
+
+
+def test_a_rare_column_and_a_rare_outcome_get_about_fishers_p_value():
+    """The normal law would give 1e-10."""
+    X = np.c_[np.arange(1000) < 10, np.random.default_rng(0).standard_normal((1000, 2))]
+    y = (np.arange(1000) >= 7) & (np.arange(1000) < 27)
+    exact = stats.fisher_exact([[3, 7], [17, 973]]).pvalue
+    assert exact / 20 < conditional_test(X, y, random_state=0).pvalues[0] < 20 * exact
