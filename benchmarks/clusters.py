@@ -60,7 +60,7 @@ def one_draw(folder: Path, seed: int, design: str, draw: int, cells: tuple[str, 
 def main() -> None:
     parser = store.parser(__doc__)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
-    parser.add_argument("--most-draws", type=int, default=30, help="leave a cell undecided after this many")
+    parser.add_argument("--most-draws", type=int, default=14, help="leave a cell undecided after this many")
     options = parser.parse_args()
 
     def run(cells: pd.DataFrame, draws: list[range]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import peers, planted, rule, store, tables
+from pyknock.analysis.draws import draw_knockoffs
 from pyknock.analysis.evidence import Tester
 from pyknock.analysis.problem import read_problem
 from pyknock.data import Table, read_response, read_table
@@ -67,7 +68,7 @@ def one_draw(folder: Path, seed: int, study: str, name: str, draw: int, cells: t
         outcome_seed, target = store.seed_of(own_seed, kind, repeat), planted.TARGET[kind]
         y, truth, family = plant(complete, study, kind, outcome_seed)
         if method == "select":
-            Xk = replace(table, values=read_table(generator.sample(), like=table.columns).values)
+            Xk = replace(table, values=draw_knockoffs(problem, generator, np.random.default_rng([own_seed, repeat])))
             scores = store.score(STATISTICS["lasso_coefdiff"](table, Xk, y, family, outcome_seed), truth, target)
         elif method == "test":
             scores = planted.score_pvalues(tester(read_response(y, family)).pvalues, truth, target)
@@ -81,7 +82,7 @@ def one_draw(folder: Path, seed: int, study: str, name: str, draw: int, cells: t
 def main() -> None:
     parser = store.parser(__doc__)
     parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
-    parser.add_argument("--most-draws", type=int, default=20, help="leave a cell undecided after this many")
+    parser.add_argument("--most-draws", type=int, default=14, help="leave a cell undecided after this many")
     options = parser.parse_args()
 
     def run(cells: pd.DataFrame, draws: list[range]) -> pd.DataFrame:

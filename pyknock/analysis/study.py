@@ -96,6 +96,8 @@ def read_study(
         if generator is not None and (not fitted or f"covariate {name}" in known) and _takes(generator, column):
             problem = problem.conditioned_on(column)
             loose = None if name == "strata" else loose
+    if "clusters" in per_row:
+        problem = replace(problem, table=replace(problem.table, clusters=per_row["clusters"]))
     return Study(problem, rows, y, response, per_row.get("clusters"), loose)
 
 

@@ -10,6 +10,7 @@ from pyknock.data.features import stack_features, standardise
 from pyknock.data.series import named_like_identifier
 from pyknock.data.table import Table
 
+# Judgements, which keep false warnings rare.
 _LEVEL = 0.001  # For each of two tests that rows are independent.
 _MIN_CLUSTERS = 10
 

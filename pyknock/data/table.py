@@ -25,7 +25,8 @@ class Table:
     """A user's table as floats, with what is needed to give knockoffs the same form.
 
     ``values`` may be the user's own memory and is read-only; of an array ``source``, only the type is used.
-    ``order[j]`` is the position of column ``j`` in the user's container.
+    ``order[j]`` is the position of column ``j`` in the user's container. ``clusters`` numbers the rows that
+    belong together, if any do.
     """
 
     values: np.ndarray
@@ -34,6 +35,7 @@ class Table:
     source: np.ndarray | pd.DataFrame
     order: list[int]
     rewrap: Rewrap
+    clusters: np.ndarray | None = None
 
     @cached_property
     def names(self) -> list[str]:
@@ -85,7 +87,8 @@ class Table:
         if len(rows) == len(self.values):
             return self
         source = self.source if isinstance(self.source, np.ndarray) else self.source.iloc[rows]
-        return replace(self, values=self.values[rows], source=source)
+        clusters = None if self.clusters is None else self.clusters[rows]
+        return replace(self, clusters=clusters, values=self.values[rows], source=source)
 
     def subset(self, columns: np.ndarray) -> Table:
         """The table with only these columns."""

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pyknock.families import Cox, Family, Working
 
-_MAX_CORRELATION = 0.95
+_MAX_CORRELATION = 0.95  # A judgement. It bears on power alone: the sandwich is right for any working correlation.
 
 
 @dataclass(frozen=True)

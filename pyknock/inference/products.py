@@ -9,6 +9,7 @@ from pyknock.families import Working
 from pyknock.inference.forward import entry_bar
 from pyknock.inference.terms import Terms
 
+# Judgements, for speed. A product that is missed is left to the generator.
 _KEPT = 30  # Pairs from each screening.
 _ALL_PAIRS = 600  # With more linear terms than this, one of a pair must already be in the model.
 _SCREENED_ROWS = 20_000

@@ -33,8 +33,10 @@ def null_spread(family: Family, working: Working, directions: np.ndarray, left: 
     weights, identity = working.weights, np.eye(len(directions))
     if isinstance(family, Clustered):
         return Spread(*family.covariance(working, directions, left, dof), Noise(weights, 0.0, 0.0))
-    if isinstance(family, Cox):  # A martingale residual jumps by one, as a count does.
-        return Spread(identity, np.inf, Noise(weights, 1.0, 1.0))
+    if isinstance(family, Cox):
+        # The weights depend on y, so each control takes a row's worth of the curvature but none of the variance.
+        # A martingale residual jumps by one, as a count does.
+        return Spread(identity * len(left) / dof, np.inf, Noise(weights, 1.0, 1.0))
     if isinstance(family, Binomial):
         # A shrunken model overstates the variances, and its squared residuals show by how much.
         dispersion = np.clip(left @ left / weights.sum() * len(left) / dof, _LEAST_DISPERSION, 1)

@@ -76,3 +76,12 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         generator.save(tmp_path / "model")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_version_2_file_keeps_its_tilt():
+    """It was fitted to a table of this law, with `hidden_layers=()`. Without the tilt the correlation is near 0."""
+    X = np.random.default_rng(1).standard_normal((2000, 6))
+    X[:, 2] += 0.7 * np.abs(X[:, 0])
+    Xk = pyknock.load(FIXTURES / "version2.pyknock").sample(X, random_state=0)
+    original, knockoff = np.corrcoef([np.abs(X[:, 0]), X[:, 2], Xk[:, 2]])[0, 1:]
+    assert knockoff == pytest.approx(original, abs=0.1)

@@ -33,7 +33,7 @@ def fit_vae(
         return FittedVAE(layout), history_frame()
 
     # 2. Train the auto-encoder.
-    network, history = fit_network(values, layout, options, rng)
+    network, history = fit_network(values, table.clusters, layout, options, rng)
     model = FittedVAE(layout, network)
     if not options.repair:
         return model, history

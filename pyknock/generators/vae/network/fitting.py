@@ -40,10 +40,12 @@ class Options(Protocol):
 
 
 def fit_network(
-    values: np.ndarray, layout: FeatureLayout, options: Options, rng: np.random.Generator
+    values: np.ndarray, clusters: np.ndarray | None, layout: FeatureLayout, options: Options, rng: np.random.Generator
 ) -> tuple[Autoencoder, pd.DataFrame]:
     n = len(values)
     order = rng.permutation(n)
+    if clusters is not None:  # Hold out whole clusters, or learning each one by heart would pass for progress.
+        order = np.argsort(rng.permutation(clusters.max() + 1)[clusters], kind="stable")
     features = np.empty((n, layout.count), dtype=np.float32)
     for rows, chunk in layout.in_chunks(values):
         features[rows] = chunk
