@@ -3,13 +3,18 @@ BIN := $(CURDIR)/.venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # In the default editable mode, any folder named pyknock in the working directory would hide the package.
 EDITABLE := $(PIP) --config-settings editable_mode=compat --editable
+PYTEST := tools/r.sh with $(BIN)/python -m pytest -n 2 --dist loadfile
 
-.PHONY: demo test lint test-python test-r r-setup benchmark-setup clean
+.PHONY: demo docs test lint test-python test-r r-setup benchmark-setup clean
 
 demo: .venv/installed
 	$(BIN)/pyknock demo
 
-test: lint test-python test-r
+# R's check uses one core, so it runs beside pytest.
+test: lint
+	tools/r.sh build
+	tools/r.sh check >build/check.log 2>&1 & r=$$!; $(PYTEST); python=$$?; \
+		wait $$r; r=$$?; cat build/check.log; [ $$python = 0 ] && [ $$r = 0 ]
 
 lint: .venv/test-tools r-setup
 	$(BIN)/ruff check .
@@ -18,10 +23,17 @@ lint: .venv/test-tools r-setup
 	tools/r.sh lint
 
 test-python: .venv/test-tools r-setup
-	tools/r.sh with $(BIN)/python -m pytest -n 2 --dist loadfile
+	$(PYTEST)
 
 test-r: .venv/test-tools r-setup
+	tools/r.sh build
 	tools/r.sh check
+
+docs: .venv/test-tools r-setup
+	$(EDITABLE) '.[docs]'
+	$(PYTEST) tests/test_package.py
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
+	@echo "Open build/site/index.html"
 
 # rpy2 is built against R and chosen by its version, so it comes after it.
 r-setup: .venv/installed

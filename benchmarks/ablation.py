@@ -42,7 +42,7 @@ def one_draw(folder: Path, seed: int, name: str, variant: str, draw: int) -> sto
 
 def main() -> None:
     parser = store.parser(__doc__)
-    parser.add_argument("--draws", type=int, default=3)
+    parser.add_argument("--draws", type=int, default=2)
     options = parser.parse_args()
     tasks = [(name, variant, draw) for draw, name, variant in product(range(options.draws), TABLES, VARIANTS)]
     folder = options.runs / f"ablation-{options.seed}"

@@ -1,6 +1,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from functools import cache, partial
 from pathlib import Path
 
@@ -76,3 +77,10 @@ def clinic():
         },
         index=[f"row{i}" for i in range(300)],
     )
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -2,13 +2,15 @@
 # Runs R against this checkout: its .venv is the backend, and build/R is the first library.
 #   install   build the R package and install it there
 #   lint      run lintr
-#   check     run R CMD check --as-cran, which runs the R tests
+#   build     make its tarball in build
+#   check     run R CMD check --as-cran on that, which runs the R tests
 #   with ...  run any command in this setting
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 mkdir -p "$root/build/R"
 export R_LIBS="$root/build/R${R_LIBS:+:$R_LIBS}" RETICULATE_PYTHON="$root/.venv/bin/python"
 export PYKNOCK_HIV="${PYKNOCK_HIV:-$root/../shared/data/hiv}"
+export TORCHINDUCTOR_CACHE_DIR="$root/build/torch"
 if [ "$(locale charmap)" != UTF-8 ]; then export LC_ALL=C.UTF-8; fi
 
 case "${1:-}" in
@@ -18,11 +20,13 @@ case "${1:-}" in
   lint)
     Rscript -e 'found <- lintr::lint_package(commandArgs(TRUE)); print(found); quit(status = length(found) > 0)' "$root/rpkg"
     ;;
-  check)
+  build)
     cd "$root/build"
-    export TORCHINDUCTOR_CACHE_DIR="$root/build/torch"
     rm -f pyknock_*.tar.gz
     R CMD build "$root/rpkg"
+    ;;
+  check)
+    cd "$root/build"
     # The remote checks need CRAN, and the manual needs LaTeX.
     _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false _R_CHECK_FORCE_SUGGESTS_=false NOT_CRAN=true \
       R CMD check --as-cran --no-manual pyknock_*.tar.gz || { cat pyknock.Rcheck/tests/testthat.Rout*; exit 1; }
@@ -34,7 +38,7 @@ case "${1:-}" in
     exec "$@"
     ;;
   *)
-    echo "usage: tools/r.sh install | lint | check | with COMMAND" >&2
+    echo "usage: tools/r.sh install | lint | build | check | with COMMAND" >&2
     exit 2
     ;;
 esac

@@ -33,8 +33,14 @@ def warn_of_derived_columns(problem: Problem) -> None:
     )
 
 
-def warn_of_related_rows(problem: Problem, generator: KnockoffGenerator, rng: np.random.Generator) -> None:
-    """For a forest, which learns the rare values that relatives share and their knockoffs do not."""
+def warn_of_forest(problem: Problem, generator: KnockoffGenerator, rng: np.random.Generator) -> None:
+    """A forest learns what knockoffs miss: ties beyond the tilt's, and the rare values that relatives share."""
+    if generator.tilted:
+        warn(
+            "The columns depend on each other nonlinearly, and on such tables a forest has had over twice the target "
+            "FDR. Use the statistic 'lasso_additive', or measure the FDR with `calibrate`."
+        )
+        return
     with one_thread():
         share = generator.related_share(problem.arranged_for(generator)[0].values, rng)
     if share > _MANY_RELATIVES:

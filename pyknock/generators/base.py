@@ -45,6 +45,11 @@ class KnockoffGenerator(BaseEstimator, ABC):
         """Whether the fit found near copies of rows, which then share their knockoffs."""
         return False
 
+    @property
+    def tilted(self) -> bool:
+        """Whether the fit found curves or products that draws must be tilted to."""
+        return False
+
     def related_share(self, values: np.ndarray, rng: np.random.Generator) -> float:
         """The share of rows that are closer to another than the fitted model explains, where it can tell."""
         return 0.0

@@ -12,7 +12,7 @@ import numpy as np
 from pyknock._checks import check_count, known_arguments, warn
 from pyknock._parallel import jobs_for, run_all
 from pyknock._random import Seed, as_seed, small_seed, stream
-from pyknock.analysis.cautions import warn_of_derived_columns, warn_of_related_rows
+from pyknock.analysis.cautions import warn_of_derived_columns, warn_of_forest
 from pyknock.analysis.draws import draw_knockoffs, read_knockoffs
 from pyknock.analysis.problem import Problem
 from pyknock.analysis.scoring import Scorer, make_scorer
@@ -131,7 +131,7 @@ def select(
     shared = fitted is not None and fitted.shares_among_relatives
     warn_of_poor_knockoffs(*drawn_for.pair(first), problem.groups, stream(seed, "check"), shared)
     if fitted is not None and not shared and "forest" in scorer.name.lower():
-        warn_of_related_rows(drawn_for, fitted, stream(seed, "relatives"))
+        warn_of_forest(drawn_for, fitted, stream(seed, "relatives"))
 
     result = SelectionResult.from_statistics(
         problem,

@@ -50,6 +50,10 @@ class AutoencoderKnockoffs(KnockoffGenerator):
     def shares_among_relatives(self) -> bool:
         return self._model.likeness_bar is not None
 
+    @property
+    def tilted(self) -> bool:
+        return self.__sklearn_is_fitted__() and bool(self._model.ties)
+
     def related_share(self, values: np.ndarray, rng: np.random.Generator) -> float:
         model = self._model
         if model.network is None or model.repair is None:

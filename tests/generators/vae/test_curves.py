@@ -101,3 +101,9 @@ def test_the_latent_does_not_learn_a_group_of_derived_columns(seed):
     result = pyknock.conditional_test(X, y, groups={"size": [0, 1, 2]}, random_state=seed)
     assert result.pvalues[2] < 1e-8
     assert stats.pearsonr(X[:, 2], result.generator.sample()[:, 2]).statistic < 0.5
+
+
+def test_a_forest_on_such_a_table_is_warned_of():
+    X = tied(0, n=600)
+    with pytest.warns(pyknock.KnockoffWarning, match="nonlinearly.*lasso_additive"):
+        pyknock.select(X, X[:, 5], generator=linear_vae(0), statistic="random_forest")
