@@ -67,7 +67,7 @@ def main() -> None:
     options = store.parser(__doc__).parse_args()
     run = partial(store.run, folder=options.runs / "real_speed", jobs=1, threads=None)
     rows = run(partial(filters, options.real), [(name,) for name in tables.PROTOCOL])
-    ratios = {f"select / {peer}": rows.select / rows[peer] for peer in ("R", "knockpy")}
+    ratios = {f"select / {peer}": rows["select"] / rows[peer] for peer in ("R", "knockpy")}
     means = {"table": "geometric mean", **{label: stats.gmean(ratio) for label, ratio in ratios.items()}}
     rows = pd.concat([rows.assign(**ratios), pd.DataFrame([means])])
     store.publish(options.docs, "real_speed", store.markdown(rows.round(2).astype(object).fillna("")))
