@@ -34,6 +34,7 @@ MOVED = {
     "generators.repair": [f"{_VAE}.residuals"],
     "generators.repair.blocks": ["data.blocks"],
     "generators.repair.model": [f"{_VAE}.residuals.model", f"{_VAE}.residuals.fitting"],
+    "generators.repair.truncated": [f"{_VAE}.network.likelihoods.truncated"],
     "generators.scales": [f"{_VAE}.encoding.scales"],
     "generators.weights": ["generators.second_order.s_matrix"],
     "plots": ["selection.plots", "diagnostics.plots", "_plotting"],

@@ -16,7 +16,7 @@ Backward = Callable[[np.ndarray], np.ndarray]
 
 
 def _silu(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    gate = 0.5 + 0.5 * np.tanh(0.5 * x)
+    gate = 1 / (1 + np.exp(np.minimum(-x, 20)))
     value = x * gate
     return value, gate + value * (1 - gate)
 

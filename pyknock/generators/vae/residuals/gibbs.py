@@ -11,7 +11,7 @@ from pyknock._arrays import transposed
 from pyknock._compiled import add, compiled
 from pyknock._threads import spans
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.residuals.truncated import invert, random_bits
+from pyknock.generators.vae.network.likelihoods.truncated import invert, random_bits
 
 # Judgements, checked by the test that a draw keeps the correlations behind binary columns. The cap bounds the time.
 # Chains that reach it have not quite mixed: behind a chain of correlations of 0.97, variances are 8% too small.
@@ -25,7 +25,7 @@ _SPARSE = 0.15  # The share of links below which following them one by one beats
 
 
 class Panel(NamedTuple):
-    """FeatureLayout that are updated in turn.
+    """Features that are updated in turn.
 
     A feature's conditional mean is its row of ``links`` times the state at its turn, plus its row of ``distant``
     times the state at the panel's start, which is one matrix product for the whole panel.

@@ -8,13 +8,14 @@ from scipy import special
 from pyknock.generators.vae.encoding.bounds import Bounds
 from pyknock.generators.vae.network.layers import normal_density
 from pyknock.generators.vae.network.likelihoods.base import Likelihood, LogProb, Residuals, where_seen
+from pyknock.generators.vae.network.likelihoods.truncated import interval_masses
 from pyknock.generators.vae.network.parameters import Parameter
 
 _FAR = 50.0
 
 
 class Ordinal(Likelihood):
-    """The first cut is at 0 and the gaps between cuts are learned. FeatureLayout with fewer levels are padded."""
+    """The first cut is at 0 and the gaps between cuts are learned. Features with fewer levels are padded."""
 
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, levels)
@@ -48,10 +49,9 @@ class Ordinal(Likelihood):
     def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
         edges = self.edges()
         below = self._places(x, edges)
-        low, high = edges.take(below) - eta, edges.take(below + 1) - eta
-        side = np.copysign(np.float32(1), -low - high)  # Subtract in the tail, where floats are precise.
-        mass = np.abs(special.ndtr(side * high) - special.ndtr(side * low)) + 1e-7
-        at_low, at_high = (where_seen(normal_density(edge) / mass, seen) for edge in (low, high))
+        mass, *densities = interval_masses(edges.take(below) - eta, edges.take(below + 1) - eta)
+        mass += 1e-7
+        at_low, at_high = (where_seen(density / mass, seen) for density in densities)
 
         in_edges = np.bincount(below.ravel() + 1, at_high.ravel(), edges.size)
         in_edges -= np.bincount(below.ravel(), at_low.ravel(), edges.size)

@@ -17,6 +17,7 @@ from pyknock._compiled import compiled, inlined
 _F = np.float32
 _Interpolant = tuple[np.float32, tuple[np.float32, ...]]  # A centre; coefficients about it, the highest first.
 _FAR = 12.0  # Beyond this, tail probabilities leave the range of single precision.
+_FAINT = 10.0  # Beyond this, products of densities reach the subnormal numbers, on which processors are slow.
 _NARROW = 0.05  # Below this width, differences of tail probabilities lose their digits.
 
 
@@ -127,3 +128,19 @@ def _moments(low: np.ndarray, high: np.ndarray, mean: np.ndarray, observed: np.n
         narrow = b - a < _F(_NARROW)
         mean[i] = (low[i] + high[i]) * _F(0.5) if narrow else side * (shift + centre)
         observed[i] = _F(1) if narrow else share
+
+
+def interval_masses(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The probability of each interval, the density at ``low``, and that at ``high``, along a new first axis."""
+    found = np.empty((3, *low.shape), _F)
+    _masses(*(np.ravel(array).astype(_F, copy=False) for array in (low, high, *found)))
+    return found
+
+
+@compiled
+def _masses(low: np.ndarray, high: np.ndarray, mass: np.ndarray, at_low: np.ndarray, at_high: np.ndarray) -> None:
+    for i in range(len(low)):
+        side = _F(-1) if low[i] < -high[i] else _F(1)  # Subtract in the tail, where floats are precise.
+        beyond_low, at_low[i] = _tail(_clip(side * low[i], _F(-_FAINT), _F(_FAINT)))
+        beyond_high, at_high[i] = _tail(_clip(side * high[i], _F(-_FAINT), _F(_FAINT)))
+        mass[i] = abs(beyond_low - beyond_high)
