@@ -19,6 +19,7 @@ from pyknock.datasets import make_outcome
 from pyknock.statistics import STATISTICS
 
 FAMILIES = {"nhanes": "binomial", "cells": "binomial", "support": "cox"}
+_ROUNDS = 5
 
 
 def numeric_rows(folder: Path, name: str) -> tuple[np.ndarray, pd.DataFrame]:
@@ -29,16 +30,25 @@ def numeric_rows(folder: Path, name: str) -> tuple[np.ndarray, pd.DataFrame]:
 
 
 def filters(folder: Path, name: str) -> store.Rows:
-    for case in (speed.whole, speed.r_filter, speed.knockpy):
+    """Medians over rounds in which the three take turns, so that a slow spell of the machine falls on them all."""
+    for case in (speed.r_filter, speed.knockpy):
         case(*speed.simulate(100, 10), most=1)
     X = numeric_rows(folder, name)[0]
-    pyknock.VAEKnockoffs(epochs=1).fit(X[:200]).sample()
-    data = X, *make_outcome(X, "linear", random_state=0)
-    row = {"table": name, "size": "{:,} x {}".format(*X.shape), "select": speed.whole(*data, most=3)["filter"]}
+    y, truth = make_outcome(X, "linear", random_state=0)
+    pyknock.select(X, y, random_state=0)  # Loads the compiled loops.
+    rounds = [
+        {
+            "select": speed.timed(partial(pyknock.select, X, y, random_state=seed), 1)[0],
+            "R": speed.r_filter(X, y, truth, most=1)["filter"],
+            "knockpy": speed.knockpy(X, y, truth, most=1)["filter"],
+        }
+        for seed in range(_ROUNDS)
+    ]
+    row = {"table": name, "size": "{:,} x {}".format(*X.shape), **pd.DataFrame(rounds).median()}
     row["fit"], generator = speed.timed(lambda: pyknock.VAEKnockoffs(random_state=0, progress=False).fit(X), 1)
     row["draw"], Xk = speed.timed(generator.sample, 3)
-    row["statistic"] = speed.timed(partial(STATISTICS["lasso_coefdiff"], X, Xk, data[1]), 3)[0]
-    return [{**row, "R": speed.r_filter(*data, most=3)["filter"], "knockpy": speed.knockpy(*data, most=3)["filter"]}]
+    row["statistic"] = speed.timed(partial(STATISTICS["lasso_coefdiff"], X, Xk, y), 3)[0]
+    return [row]
 
 
 def statistics(folder: Path, name: str, family: str) -> store.Rows:

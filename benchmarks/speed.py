@@ -36,6 +36,7 @@ _R_FILTER = """function(X, y) {
   generating <- NA
   c(system.time(knockoff::knockoff.filter(X, y, knockoffs = generate))[["elapsed"]], generating)
 }"""
+_R_FIRST_CALL = "pyknock::vae_test(survival::Surv(time, status == 2) ~ . - id, survival::pbc)"
 Timings = dict[str, float]
 
 
@@ -132,18 +133,22 @@ def in_own_process(r_blas: str | None, case: str, n: int, p: int) -> store.Rows:
 
 
 def cold_starts() -> pd.DataFrame:
-    def run(arguments: list[str], compiled: bool = True) -> None:
+    def run(*command: str, compiled: bool = True) -> None:
         with tempfile.TemporaryDirectory() as empty:
             env = None if compiled else {**os.environ, "NUMBA_CACHE_DIR": empty}
-            subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=env)
+            subprocess.run(command, check=True, capture_output=True, env=env)
 
     commands = {
-        "`import pyknock`": partial(run, ["-c", "import pyknock"]),
-        "`pyknock --help`": partial(run, ["-m", "pyknock", "--help"]),
-        "`pyknock demo`": partial(run, ["-m", "pyknock", "demo"]),
-        "`pyknock demo`, the first time": partial(run, ["-m", "pyknock", "demo"], compiled=False),
+        "`import pyknock`": partial(run, sys.executable, "-c", "import pyknock"),
+        "`pyknock --help`": partial(run, sys.executable, "-m", "pyknock", "--help"),
+        "`pyknock demo`": partial(run, sys.executable, "-m", "pyknock", "demo"),
+        "`pyknock demo`, the first time": partial(run, sys.executable, "-m", "pyknock", "demo", compiled=False),
+        "R, from its start to the end of `vae_test` on `pbc`": partial(run, "Rscript", "-e", _R_FIRST_CALL),
+        "the same, the first time": partial(run, "Rscript", "-e", _R_FIRST_CALL, compiled=False),
     }
-    commands["`pyknock demo`"]()  # Fills the cache of compiled loops.
+    for command in commands.values():
+        if not command.keywords:
+            command()  # Fills the cache of compiled loops.
     return pd.DataFrame({"command": list(commands), "seconds": [f"{timed(each)[0]:.2f}" for each in commands.values()]})
 
 

@@ -8,17 +8,28 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
+from pyknock._compiled import compiled
 from pyknock.generators.vae.network.devices import Multiply
 from pyknock.generators.vae.network.parameters import Parameter
+from pyknock.generators.vae.network.polynomials import clip, halved
 
 # Takes the gradient in a step's output, sets that in its parameters, and returns that in its input.
 Backward = Callable[[np.ndarray], np.ndarray]
 
 
 def _silu(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    gate = 1 / (1 + np.exp(np.minimum(-x, 20)))
-    value = x * gate
-    return value, gate + value * (1 - gate)
+    value, slope = np.empty(x.shape, np.float32), np.empty(x.shape, np.float32)
+    _fill_silu(x.ravel().astype(np.float32, copy=False), value.ravel(), slope.ravel())
+    return value, slope
+
+
+@compiled
+def _fill_silu(x: np.ndarray, value: np.ndarray, slope: np.ndarray) -> None:
+    one, far = np.float32(1), np.float32(30)
+    for i in range(len(x)):
+        gate = one / (one + halved(clip(x[i] * np.float32(1 / np.log(2)), -far, far)))
+        value[i] = x[i] * gate
+        slope[i] = gate + value[i] * (one - gate)
 
 
 def _tanh(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

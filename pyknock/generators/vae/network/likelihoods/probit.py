@@ -89,5 +89,5 @@ class Binary(Ordinal):
     def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
         side = 2 * x - 1
         margin = np.maximum(side * eta, -9)
-        mass = special.ndtr(margin)
+        mass = interval_masses(-margin, np.full_like(margin, _FAR))[0]
         return LogProb(where_seen(np.log(mass), seen).sum(axis=1), where_seen(side * normal_density(eta) / mass, seen))

@@ -1,74 +1,45 @@
 """The standard normal law confined to an interval, in single precision.
 
-Its tail and quantile are polynomials without branches or library calls, so that loops over them use the
-processor's vector units. The coefficients are interpolated from SciPy's functions on import.
+Its tail and quantile are polynomials, interpolated from SciPy's functions on import.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 from scipy import special
 
 from pyknock._compiled import compiled, inlined
+from pyknock.generators.vae.network.polynomials import clip, evaluate, halved, interpolate
 
 _F = np.float32
-_Interpolant = tuple[np.float32, tuple[np.float32, ...]]  # A centre; coefficients about it, the highest first.
 _FAR = 12.0  # Beyond this, tail probabilities leave the range of single precision.
 _FAINT = 10.0  # Beyond this, products of densities reach the subnormal numbers, on which processors are slow.
 _NARROW = 0.05  # Below this width, differences of tail probabilities lose their digits.
 
-
-def _interpolant(function: Callable[[np.ndarray], np.ndarray], degree: int, start: float, end: float) -> _Interpolant:
-    centre = (start + end) / 2
-    series = Chebyshev.interpolate(lambda d: function(centre + d), degree, [start - centre, end - centre])
-    return _F(centre), tuple(series.convert(kind=Polynomial).coef[::-1].astype(_F))
-
-
-_EXP2 = _interpolant(np.exp2, 5, -1, 0)
-_LOG2 = _interpolant(np.log2, 8, 1, 2)
+_LOG2 = interpolate(np.log2, 8, 1, 2)
 # P(Z > x) exp(x^2 / 2) / t, in t = 1 / (x + 3).
-_TAIL = _interpolant(lambda t: special.erfcx((1 / t - 3) / np.sqrt(2)) / 2 / t, 8, 1 / (_FAR + 3), 1 / 3)
+_TAIL = interpolate(lambda t: special.erfcx((1 / t - 3) / np.sqrt(2)) / 2 / t, 8, 1 / (_FAR + 3), 1 / 3)
 # For w = sqrt(-2 log P(Z > x)), the gap w - x, in t = 1 / (w + 2).
-_GAP = _interpolant(lambda t: 1 / t - 2 + special.ndtri(np.exp(-((1 / t - 2) ** 2) / 2)), 8, 1 / 15, 1 / 3.17)
-
-
-@inlined
-def _evaluate(interpolant: _Interpolant, x: np.float32) -> np.float32:
-    centre, coefficients = interpolant
-    total = coefficients[0]
-    for coefficient in coefficients[1:]:
-        total = total * (x - centre) + coefficient
-    return total
-
-
-@inlined
-def _clip(x: np.float32, low: np.float32, high: np.float32) -> np.float32:
-    x = x if x > low else low
-    return x if x < high else high
+_GAP = interpolate(lambda t: 1 / t - 2 + special.ndtri(np.exp(-((1 / t - 2) ** 2) / 2)), 8, 1 / 15, 1 / 3.17)
 
 
 @inlined
 def _tail(x: np.float32) -> tuple[np.float32, np.float32]:
     """P(Z > x), and the density at x, for x within `_FAR` of zero."""
-    power = x * x * _F(0.5 / np.log(2))
-    whole = np.floor(power)
-    bell = _evaluate(_EXP2, whole - power) * np.int32(np.int32(_F(127) - whole) << 23).view(np.float32)
+    bell = halved(x * x * _F(0.5 / np.log(2)))
     t = _F(1) / (abs(x) + _F(3))
-    tail = bell * t * _evaluate(_TAIL, t)
+    tail = bell * t * evaluate(_TAIL, t)
     return tail if x > 0 else _F(1) - tail, bell * _F(1 / np.sqrt(2 * np.pi))
 
 
 @inlined
 def _quantile(tail: np.float32) -> np.float32:
     """The x with P(Z > x) = ``tail``."""
-    lesser = _clip(_F(1) - tail, _F(3e-8), _F(1)) if tail > _F(0.5) else _clip(tail, _F(1e-36), _F(1))
+    lesser = clip(_F(1) - tail, _F(3e-8), _F(1)) if tail > _F(0.5) else clip(tail, _F(1e-36), _F(1))
     bits = _F(lesser).view(np.int32)
     fraction = np.int32(bits & 0x7FFFFF | 0x3F800000).view(np.float32)
-    w = np.sqrt((_F(np.int32((bits >> 23) - 127)) + _evaluate(_LOG2, fraction)) * _F(-2 * np.log(2)))
-    x = w - _evaluate(_GAP, _F(1) / (w + _F(2)))
+    w = np.sqrt((_F(np.int32((bits >> 23) - 127)) + evaluate(_LOG2, fraction)) * _F(-2 * np.log(2)))
+    x = w - evaluate(_GAP, _F(1) / (w + _F(2)))
     return -x if tail > _F(0.5) else x
 
 
@@ -76,8 +47,8 @@ def _quantile(tail: np.float32) -> np.float32:
 def _facing_up(low: np.float32, high: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
     """An interval as side x (shift + [a, b]), with [a, b] where upper tail probabilities are precise."""
     side, a, b = (_F(-1), -high, -low) if low < -high else (_F(1), low, high)
-    shift = _clip(a - _F(_FAR - 2), _F(0), _F(np.inf))
-    return side, shift, _clip(a - shift, _F(-_FAR), _F(_FAR)), _clip(b - shift, _F(-_FAR), _F(_FAR))
+    shift = clip(a - _F(_FAR - 2), _F(0), _F(np.inf))
+    return side, shift, clip(a - shift, _F(-_FAR), _F(_FAR)), clip(b - shift, _F(-_FAR), _F(_FAR))
 
 
 def random_bits(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
@@ -108,7 +79,7 @@ def invert(low: np.ndarray, high: np.ndarray, bits: np.ndarray, out: np.ndarray)
         out[i] = uniform * _tail(a)[0] + (_F(1) - uniform) * _tail(b)[0]
     for i in range(len(out)):
         side, shift, _, _ = _facing_up(low[i], high[i])
-        out[i] = _clip(side * (shift + _quantile(out[i])), low[i], high[i])
+        out[i] = clip(side * (shift + _quantile(out[i])), low[i], high[i])
 
 
 def interval_moments(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -124,7 +95,7 @@ def _moments(low: np.ndarray, high: np.ndarray, mean: np.ndarray, observed: np.n
         side, shift, a, b = _facing_up(low[i], high[i])
         (above_a, at_a), (above_b, at_b) = _tail(a), _tail(b)
         centre = (at_a - at_b) / (above_a - above_b)
-        share = _clip(centre * centre - (a * at_a - b * at_b) / (above_a - above_b), _F(0), _F(1))
+        share = clip(centre * centre - (a * at_a - b * at_b) / (above_a - above_b), _F(0), _F(1))
         narrow = b - a < _F(_NARROW)
         mean[i] = (low[i] + high[i]) * _F(0.5) if narrow else side * (shift + centre)
         observed[i] = _F(1) if narrow else share
@@ -141,6 +112,6 @@ def interval_masses(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 def _masses(low: np.ndarray, high: np.ndarray, mass: np.ndarray, at_low: np.ndarray, at_high: np.ndarray) -> None:
     for i in range(len(low)):
         side = _F(-1) if low[i] < -high[i] else _F(1)  # Subtract in the tail, where floats are precise.
-        beyond_low, at_low[i] = _tail(_clip(side * low[i], _F(-_FAINT), _F(_FAINT)))
-        beyond_high, at_high[i] = _tail(_clip(side * high[i], _F(-_FAINT), _F(_FAINT)))
+        beyond_low, at_low[i] = _tail(clip(side * low[i], _F(-_FAINT), _F(_FAINT)))
+        beyond_high, at_high[i] = _tail(clip(side * high[i], _F(-_FAINT), _F(_FAINT)))
         mass[i] = abs(beyond_low - beyond_high)
