@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 import pyknock
-from pyknock import VAEKnockoffs
+from pyknock import VAEKnockoffs, _threads
 from pyknock.data.imbalance import Imbalance
 from pyknock.datasets import make_design
 from pyknock.generators.vae.adjustments import ties
@@ -62,6 +63,19 @@ def test_more_rounds_of_the_tilt_do_not_drift(monkeypatch):
     generator = linear_vae(0).fit(X)
     monkeypatch.setattr(ties, "_ROUNDS", 40)
     assert missed(X, generator.sample()) < 0.15
+
+
+def test_blocks_are_tilted_alike_on_one_thread_and_two(monkeypatch):
+    monkeypatch.setattr(ties, "_BLOCK", 12)
+    monkeypatch.setattr(_threads, "_MIN_ENTRIES", 1)
+    X = np.hstack([tied(0)[:, :4]] * 6) + 0.3 * np.random.default_rng(1).standard_normal((1500, 24))
+    X[:, 1::2] = np.abs(X[:, ::2]) + 0.2 * X[:, 1::2]
+    generator, draws = linear_vae(0).fit(X), []
+    assert len(generator._model.ties) > 1
+    for limit in (1, 2):
+        with threadpool_limits(limit):
+            draws.append(generator.sample(random_state=0))
+    np.testing.assert_array_equal(*draws)
 
 
 def test_a_table_without_such_ties_is_seldom_tilted():

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special
 
 from pyknock._arrays import ranking, transposed
+from pyknock._threads import in_threads
 from pyknock.data.blocks import find_blocks
 from pyknock.data.curves import Curves
 from pyknock.data.groups import COVARIATE
@@ -25,7 +26,9 @@ from pyknock.data.imbalance import Imbalance
 # Judgements, set on the real tables with development seeds. The ablation benchmark measures the tilt as a whole.
 MIN_ROWS, PILOT_ROWS = 100, 2000
 _BLOCK, _MOST_COVARIATES = 200, 50
-_TESTED, _TESTED_PAIRS, _FLIPS = 48, 400, 19  # The check of whether a table needs the tilt, at the level 0.05.
+# The check of whether a table needs the tilt. Its level is 0.05, and 0.01 for a table of several blocks, where a
+# needless tilt takes many times as long as the rest of a call.
+_TESTED, _TESTED_PAIRS, _FLIPS, _WIDE_FLIPS = 48, 400, 19, 99
 _PAIRS_PER_FEATURE = 2
 _ROUNDS, _STEP = 7, 0.5
 _LEAST_PENALTY = 0.003
@@ -61,7 +64,8 @@ def find_ties(X: np.ndarray, knockoffs: np.ndarray, groups: np.ndarray, rng: np.
         return Imbalance(transposed(X[:, block]), transposed(knockoffs[:, block]), groups[block], tested, **options)
 
     blocks = [block for block in blocks if len(np.unique(groups[block])) > 1]
-    if not blocks or imbalance(blocks[0], _TESTED, n_pairs=_TESTED_PAIRS).pvalue(_FLIPS, rng, enough=1) > 0.05 + 1e-9:
+    flips = _WIDE_FLIPS if len(blocks) > 1 else _FLIPS
+    if not blocks or imbalance(blocks[0], _TESTED, n_pairs=_TESTED_PAIRS).pvalue(flips, rng, enough=1) >= 1 / flips:
         return []
     return [Ties(block, imbalance(block, _BLOCK).strongest_pairs(_PAIRS_PER_FEATURE * len(block))) for block in blocks]
 
@@ -71,7 +75,8 @@ def tilt(
 ) -> None:
     """Rearrange ``drawn`` and ``keys`` in place. ``tables`` are those of `tilted_scores`, as rows x features."""
     groups = _with_covariates(groups, tables[0].shape[1])
-    for block in blocks:
+
+    def tilt_block(block: Ties) -> None:
         moved = block.features[groups[block.features] != COVARIATE]
         start = np.zeros((len(block.features), len(keys)), keys.dtype)
         start[: len(moved)] = keys[:, moved].T
@@ -81,6 +86,8 @@ def tilt(
         source, target = ranking(start[: len(moved)]), ranking(scores)
         for array in (drawn, keys):
             array[target, moved[:, None]] = array[source, moved[:, None]]
+
+    in_threads(tilt_block, blocks, keys.size)
 
 
 def _with_covariates(groups: np.ndarray, n_features: int) -> np.ndarray:
