@@ -47,7 +47,8 @@ plot.pyknock_test <- function(x, ...) {
   colours <- inks[ifelse(rows$selected, "blue", "grey")]
   withr::local_par(mar = c(4.5, 2 + 0.4 * max(nchar(labels, "width")), 3, 1))
   draw(graphics::plot, list(
-    x = bounds[, 1], y = at, xlim = range(bounds, ratio), log = if (ratio) "x" else "", yaxt = "n", ylab = "",
+    x = bounds[, 1], y = at, xlim = range(bounds, if (ratio) c(0.5, 2) else 0),
+    log = if (ratio) "x" else "", yaxt = "n", ylab = "",
     pch = 19, col = colours, bty = "l", main = sub(" (", "\n(", x$headline, fixed = TRUE),
     cex.main = 0.8, cex.lab = 0.9,
     xlab = paste(x$ratio %||% "effect", "with 95% interval; per SD of a numeric variable")
