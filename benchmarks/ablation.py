@@ -1,4 +1,4 @@
-"""Each part of the generator switched off in turn, and both other generators, on real tables and simulated designs.
+"""Each part of the generator switched off in turn, on real tables and simulated designs.
 
 Every variant meets the same rows and outcomes, with the default statistic at a target of 0.2.
 """
