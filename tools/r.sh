@@ -27,7 +27,11 @@ case "${1:-}" in
     ;;
   check)
     cd "$root/build"
-    # The remote checks need CRAN, and the manual needs LaTeX.
+    # The remote checks need CRAN, and the manual needs LaTeX. One of them has no switch: R asks CRAN whether a missing
+    # suggested package is orphaned, and stops if there is no answer. It gets an empty index.
+    mkdir -p cran/web/packages
+    Rscript -e 'saveRDS(data.frame(Package = character(), Maintainer = character()), "cran/web/packages/packages.rds")'
+    export R_CRAN_WEB="file://$PWD/cran"
     _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false _R_CHECK_FORCE_SUGGESTS_=false NOT_CRAN=true \
       R CMD check --as-cran --no-manual pyknock_*.tar.gz || { cat pyknock.Rcheck/tests/testthat.Rout*; exit 1; }
     sed -n '/^> test_check/,$p' pyknock.Rcheck/tests/testthat.Rout
