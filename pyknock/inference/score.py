@@ -10,7 +10,7 @@ from scipy import special
 from pyknock.families import Family, Working
 from pyknock.inference.adjustment import Adjustment
 from pyknock.inference.tails import corrected_score, normal_score
-from pyknock.inference.variance import Spread, null_spread
+from pyknock.inference.variance import Spread, noise_of, null_spread
 
 # The share of the level that the linear terms get alone; the rest goes to all terms together. A judgement: most
 # effects are close to monotone, and a strong curve can spare a factor of ten in its p-value.
@@ -45,8 +45,7 @@ def score_test(
     unknown = np.full(len(linear), np.nan)
     if not n_linear or dof - len(directions) < 2:
         return Score(np.empty(0), np.empty(0), unknown, unknown, np.inf)
-    left = residual - working.weigh((directions @ residual)[None] @ directions)[0]
-    dof -= len(directions)
+    left, dof = noise_of(family, working, directions, residual, dof)
     straight = directions[:n_linear]
     spread = null_spread(family, working, straight, left, dof)
     scores = everything = _normal_scores(straight, working, spread)

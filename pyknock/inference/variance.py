@@ -25,10 +25,23 @@ class Spread:
     noise: Noise
 
 
+def noise_of(
+    family: Family, working: Working, directions: np.ndarray, residual: np.ndarray, dof: float
+) -> tuple[np.ndarray, float]:
+    """What is left of the ``residual`` to estimate a variance from, and its degrees of freedom.
+
+    For two classes the tested ``directions`` are not fitted, as in Rao's score test. With few cases they would absorb
+    whole residuals, and so lower the variance just when the score is large.
+    """
+    if isinstance(family, Binomial):
+        return residual, dof
+    return residual - working.weigh((directions @ residual)[None] @ directions)[0], dof - len(directions)
+
+
 def null_spread(family: Family, working: Working, directions: np.ndarray, left: np.ndarray, dof: float) -> Spread:
     """The null law of ``directions`` times the residual. They are orthonormal under the curvature.
 
-    ``left`` is the residual once they and all controls are fitted, with ``dof`` degrees of freedom.
+    ``left`` and ``dof`` are from `noise_of`.
     """
     weights, identity = working.weights, np.eye(len(directions))
     if isinstance(family, Clustered):

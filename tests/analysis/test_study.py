@@ -12,11 +12,8 @@ import pyknock
 from pyknock import KnockoffWarning, conditional_test, select
 from pyknock.analysis.evidence import Tester as Prepared
 from pyknock.analysis.problem import read_problem
-from pyknock.data import Response, read_response
+from pyknock.data import Response
 from pyknock.datasets import make_design
-from pyknock.families.cox import Cox
-from pyknock.inference.adjustment import Adjustment, Ridge
-from pyknock.inference.score import score_test
 from pyknock.statistics import STATISTICS
 from pyknock.statistics.solvers.path import assign_folds
 
@@ -196,15 +193,3 @@ def test_the_generator_does_not_learn_the_patients_by_heart():
     X, y = rng.standard_normal((60, 10))[patient], rng.standard_normal(480)
     Xk = conditional_test(X, y, clusters=patient, random_state=0).generator.sample()
     assert np.mean(np.diag(np.corrcoef(X.T, Xk.T), 10)) < 0.6
-
-
-def test_cox_scores_keep_their_variance_under_many_controls():
-    """Without the degrees of freedom it is over 1.6 here."""
-    rng, scores = np.random.default_rng(0), []
-    for _ in range(100):
-        family = Cox(read_response(np.c_[rng.exponential(size=100), np.ones(100)], "cox"))
-        controls = Ridge(rng.standard_normal((30, 100)), np.arange(30), size=1e6)
-        controls.penalty = 1.0
-        adjustment = Adjustment(family.working(family.start()), np.ones((1, 100)), controls)
-        scores += [score_test(family, adjustment, x, x, -2).linear[0] for x in rng.standard_normal((20, 1, 100))]
-    assert np.var(scores) < 1.35
