@@ -139,8 +139,8 @@ def table_one(rows: pd.DataFrame, offset: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = store.parser(__doc__)
-    parser.add_argument("--replications", type=int, default=20, help="for settings 1 and 2")
-    parser.add_argument("--hiv-draws", type=int, default=8)
+    parser.add_argument("--replications", type=int, default=100, help="for settings 1 and 2")
+    parser.add_argument("--hiv-draws", type=int, default=20)
     parser.add_argument("--generators", nargs="+", choices=GENERATORS, default=GENERATORS)
     options = parser.parse_args()
     counts = {"hiv": options.hiv_draws, "setting1": options.replications, "setting2": options.replications}

@@ -48,7 +48,7 @@ def test_counts_are_negative_binomial():
     np.testing.assert_allclose(stats.norm.cdf(high), stats.nbinom.cdf(x, size, size / (size + np.exp(eta))), atol=1e-5)
 
 
-@pytest.mark.parametrize("latent", [GaussianLatent(3), GumbelLatent(2, 3, 0.7)], ids=["gaussian", "gumbel"])
+@pytest.mark.parametrize("latent", [GaussianLatent(3), GumbelLatent(2, 3, 0.7, 1)], ids=["gaussian", "gumbel"])
 def test_draws_divergences_and_their_gradients_match_torch(latent):
     rng, distributions = np.random.default_rng(0), torch.distributions
     output, noise, pull = rng.normal(size=(5, 6)), latent.noise(5, rng), rng.normal(size=(5, latent.width))
@@ -61,7 +61,8 @@ def test_draws_divergences_and_their_gradients_match_torch(latent):
         logits = own.reshape(5, 2, 3)
         draw = ((logits + torch.tensor(noise).reshape(5, 2, 3)) / 0.7).softmax(dim=2)
         laws = [distributions.RelaxedOneHotCategorical(torch.tensor(0.7), logits=x) for x in (logits, 0 * logits)]
-        draw, divergence = draw.flatten(1), (laws[0].log_prob(draw) - laws[1].log_prob(draw)).sum(dim=1)
+        each = laws[0].log_prob(draw) - laws[1].log_prob(draw)
+        draw, divergence = draw.flatten(1), each[:, 0] / 3 + each[:, 1]
     ((draw * torch.tensor(pull)).sum() - divergence.sum()).backward()
     found = latent.draw(output, noise)
     for ours, theirs in ((found[0], draw), (found[1], divergence), (found[2](pull), own.grad)):

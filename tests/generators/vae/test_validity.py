@@ -34,6 +34,14 @@ def test_the_covariance_is_unchanged_by_swaps(design, generator):
     assert correlation(X, Xk) < 0.85
 
 
+def test_the_categorical_latent_carries_the_factors_without_the_repair():
+    """The slope is about 0.95, and 0.75 with a weak start and the whole divergence."""
+    X = make_design("factor", 600, 40, random_state=0).X
+    Xk = CatVAEKnockoffs(repair=False, random_state=0).fit(X).sample()
+    original, knockoff = (np.corrcoef(each.T)[np.triu_indices(40, 1)] for each in (X, Xk))
+    assert original @ knockoff / (original @ original) > 0.86
+
+
 def test_the_repair_is_what_handles_banded_dependence():
     X = make_design("ar1", 2000, 24, random_state=0).X
     Xk = VAEKnockoffs(repair=False, latent_dim=2, random_state=0).fit(X).sample()

@@ -70,10 +70,11 @@ def _start(
     heads = Heads(layout.blocks)
     eta, slope = heads.initialise(features)
     components = strong_components(heads.modelled_inputs(features[rows]), layout.groups, rng)
-    size = options.latent_dim or len(components.variances) + min(2, heads.width)
+    needed = len(components.variances) + min(2, heads.width)
+    size = options.latent_dim or needed
     width = int(np.clip(32 * round(np.log2(len(features)) / 2 - 2), 32, 128))
     hidden = (width, width) if options.hidden_layers is None else tuple(map(int, options.hidden_layers))
-    network = Autoencoder(heads, options.make_latent(size), hidden, options.activation, rng)
+    network = Autoencoder(heads, options.make_latent(size).carrying(needed), hidden, options.activation, rng)
     network.start_from(components.only(slice(size)), eta, slope, rng)
     return network
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import special
 from pyknock.generators.vae.network.layers import Backward
 
 _LOG_SD = (-8, 4)
+_MOST_SIGNAL = 16  # A judgement: the largest ratio of signal to noise that a Gumbel latent starts with.
 
 
 class Latent(Protocol):
@@ -25,6 +26,9 @@ class Latent(Protocol):
     @property
     def n_outputs(self) -> int:
         """The length of the encoder's output."""
+
+    def carrying(self, count: int) -> Latent:
+        """This latent, as it is trained when its first ``count`` variables have something to carry."""
 
     def noise(self, rows: int, rng: np.random.Generator) -> np.ndarray:
         """The randomness of ``rows`` draws."""
@@ -59,6 +63,9 @@ class GaussianLatent:
     def n_outputs(self) -> int:
         return 2 * self.size
 
+    def carrying(self, count: int) -> GaussianLatent:
+        return self
+
     def noise(self, rows: int, rng: np.random.Generator) -> np.ndarray:
         return rng.standard_normal((rows, self.size), dtype=np.float32)
 
@@ -90,11 +97,16 @@ class GumbelLatent:
     The decoder sees the relaxed draw, which can carry far more about a row than its category does. So the ELBO
     charges the divergence of the relaxed laws (Maddison, Mnih and Teh, 2017). That of the categories
     (Jang, Gu and Poole, 2017) would let knockoffs nearly copy X.
+
+    A draw must fix all its coordinates to carry one number. At that price it carries too little, and a forest exceeds
+    the target. So the first ``discounted`` variables pay their divergence over the number of categories, a judgement
+    from the simulated designs. The rest pay in full, or they would copy the columns of a narrow table.
     """
 
     size: int
     categories: int
     temperature: float
+    discounted: int = 0
 
     @property
     def width(self) -> int:
@@ -103,6 +115,9 @@ class GumbelLatent:
     @property
     def n_outputs(self) -> int:
         return self.width
+
+    def carrying(self, count: int) -> GumbelLatent:
+        return replace(self, discounted=count)
 
     def noise(self, rows: int, rng: np.random.Generator) -> np.ndarray:
         return rng.gumbel(size=(rows, self.width)).astype(np.float32)
@@ -116,12 +131,13 @@ class GumbelLatent:
         perturbed = logits + noise
         relaxed = _softmax(perturbed / self.temperature)[0]
         opposite, normaliser = _softmax(-perturbed)
-        divergence = (logits.sum(axis=0) + self.categories * (normaliser - _softmax(-noise)[1])).sum(axis=1)
+        price = np.where(np.arange(self.size) < self.discounted, 1 / self.categories, 1).astype(np.float32)
+        divergence = (logits.sum(axis=0) + self.categories * (normaliser - _softmax(-noise)[1])) @ price
 
         def backward(gradient: np.ndarray) -> np.ndarray:
             pull = relaxed * self._by_category(gradient)
             through_draw = (pull - relaxed * pull.sum(axis=0)) / self.temperature
-            return self._by_row(through_draw + self.categories * opposite - 1)
+            return self._by_row(through_draw + price * (self.categories * opposite - 1))
 
         return self._by_row(relaxed), divergence, backward
 
@@ -133,7 +149,7 @@ class GumbelLatent:
 
     def imitate(self, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Each category stands for a normal quantile, and the mean tilts the logits toward its side.
-        gain = np.sqrt(np.minimum(1 / variance - 1, 4) / 4)
+        gain = np.sqrt(np.minimum(1 / variance - 1, _MOST_SIGNAL))
         return (self.reading() * gain).T, np.zeros(self.width)
 
     def reading(self) -> np.ndarray:
