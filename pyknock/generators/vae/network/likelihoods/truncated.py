@@ -57,7 +57,10 @@ def random_bits(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
 
 
 def standard_normal(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
-    """Normal draws by inversion, several times faster than NumPy's. They reach to 6.3 standard deviations."""
+    """Normal draws by inversion, which reach to 6.3 standard deviations.
+
+    NumPy's would add 7% to a draw of knockoffs at 2,000 x 500, which counts only where one fit serves many draws.
+    """
     draws = np.empty(shape, _F)
     _invert_whole(random_bits(shape, rng).ravel(), draws.ravel())
     return draws
