@@ -20,7 +20,7 @@ from benchmarks.validity import NO_EXACT
 from pyknock.datasets import DESIGNS, Design, load_hiv, make_design, make_outcome
 from pyknock.statistics import STATISTICS
 
-LINE_UP = ("vae", "knockpy", "exact", "shuffled")
+LINE_UP = ("vae", "second_order", "knockpy", "exact", "shuffled")
 
 
 def verdicts(options: argparse.Namespace, seed: int) -> store.Rows:
@@ -220,17 +220,17 @@ def _stability(rows: pd.DataFrame, options: argparse.Namespace) -> pd.DataFrame:
 
 
 STUDIES: dict[str, tuple[Callable[..., store.Rows], int, Callable[..., pd.DataFrame]]] = {
-    "verdicts": (verdicts, 20, _counts),
+    "verdicts": (verdicts, 50, _counts),
     "line_up": (line_up, 1, _against_fdr),
     "real_line_up": (real_line_up, 1, _by_table),
-    "many_draws": (many_draws, 4, _stability),
-    "groups": (groups, 8, _rates),
-    "covariates": (covariates, 8, _rates),
-    "gaps": (gaps, 8, _rates),
-    "blocks": (blocks, 8, _rates),
-    "tall": (tall, 4, _rates),
-    "r_statistic": (r_statistic, 8, _rates),
-    "recipes": (recipes, 4, _rates),
+    "many_draws": (many_draws, 6, _stability),
+    "groups": (groups, 20, _rates),
+    "covariates": (covariates, 20, _rates),
+    "gaps": (gaps, 20, _rates),
+    "blocks": (blocks, 20, _rates),
+    "tall": (tall, 20, _rates),
+    "r_statistic": (r_statistic, 20, _rates),
+    "recipes": (recipes, 8, _rates),
 }
 
 
