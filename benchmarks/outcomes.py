@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import peers, planted, rule, store, tables
-from pyknock.analysis.draws import draw_knockoffs
-from pyknock.analysis.evidence import Tester
-from pyknock.analysis.problem import read_problem
+from pyknock.conditional.evidence import PreparedTest
 from pyknock.data import Table, read_response, read_table
 from pyknock.datasets import make_outcome
 from pyknock.statistics import STATISTICS
+from pyknock.study.draws import draw_knockoffs
+from pyknock.study.problem import read_problem
 
 STUDIES = {
     "cox 30%": ("support", "pbc", "alzheimer"),
@@ -62,7 +62,9 @@ def one_draw(folder: Path, seed: int, study: str, name: str, draw: int, cells: t
     problem = read_problem(with_real_gaps(folder, name, X, own_seed) if study == "gaps" else X)
     generator, table = problem.fit("vae", own_seed, progress=False), problem.table
     methods = {cell.split(":")[1] for cell in cells}
-    tester = Tester(problem, generator, np.arange(len(X)), own_seed, progress=False) if "test" in methods else None
+    tester = (
+        PreparedTest(problem, generator, np.arange(len(X)), own_seed, progress=False) if "test" in methods else None
+    )
     rows = []
     for repeat, (kind, method) in product(range(_OUTCOMES_PER_DRAW), (cell.split(":") for cell in cells)):
         outcome_seed, target = store.seed_of(own_seed, kind, repeat), planted.TARGET[kind]

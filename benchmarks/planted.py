@@ -10,7 +10,7 @@ from benchmarks import store
 from pyknock.data import Table
 from pyknock.data.features import stack_features
 from pyknock.datasets import make_outcome
-from pyknock.filters.bh import bh_qvalues
+from pyknock.multiplicity.bh import bh_qvalues
 
 TARGET = {"few": 0.1, "linear": 0.2, "bent": 0.2, "pairs": 0.2, "rare": 0.1, "unequal": 0.1}
 LEVELS = (0.05, 0.005)

@@ -15,11 +15,11 @@ import pandas as pd
 
 from benchmarks import peers, planted, rule, store, tables
 from benchmarks.contenders import CONTENDERS
-from pyknock.analysis.evidence import Tester
-from pyknock.analysis.problem import read_problem
+from pyknock.conditional.evidence import PreparedTest
 from pyknock.data import read_response
 from pyknock.datasets import Design
 from pyknock.statistics import STATISTICS
+from pyknock.study.problem import read_problem
 
 MANY = ("linear", "bent", "pairs")
 # Each method's source of knockoffs or p-values, its statistic, and its outcomes.
@@ -42,7 +42,9 @@ def one_draw(folder: Path, seed: int, name: str, source: str, draw: int, cells: 
     problem, own_seed = read_problem(X), store.seed_of(seed, name, draw, "knockoffs")
     table, methods = problem.table, {cell.split(":")[1] for cell in cells}
     generator = problem.fit(source, own_seed, progress=False) if source == "vae" else None
-    tester = Tester(problem, generator, np.arange(len(X)), own_seed, progress=False) if "test" in methods else None
+    tester = (
+        PreparedTest(problem, generator, np.arange(len(X)), own_seed, progress=False) if "test" in methods else None
+    )
     pair = CONTENDERS[source](Design(X), own_seed) if source in CONTENDERS and generator is None else None
     rows = []
     for repeat in range(_OUTCOMES_PER_DRAW):

@@ -15,11 +15,11 @@ import pandas as pd
 from benchmarks import planted, rule, store
 from benchmarks.contenders import CONTENDERS
 from benchmarks.validity_report import write_report
-from pyknock.analysis.evidence import Tester
-from pyknock.analysis.problem import read_problem
+from pyknock.conditional.evidence import PreparedTest
 from pyknock.data import read_response
 from pyknock.datasets import DESIGNS, make_design, make_outcome
 from pyknock.statistics import STATISTICS
+from pyknock.study.problem import read_problem
 
 TARGET = {"random": 0.1, "positive": 0.1, "logistic": 0.2, "null": 0.1, "nonlinear": 0.2}
 GENERATORS = ["vae", "catvae", "second_order", "knockpy", "exact", "shuffled"]
@@ -39,7 +39,9 @@ def one_draw(hiv: str | None, seed: int, design: str, generator: str, draw: int,
     data = make_design(design, random_state=store.seed_of(seed, design, draw, "X"), path=hiv)
     problem, own_seed = read_problem(data.X), store.seed_of(seed, design, draw, "knockoffs")
     if generator == "test":
-        tester = Tester(problem, problem.fit("vae", own_seed, False), np.arange(len(data.X)), own_seed, progress=False)
+        tester = PreparedTest(
+            problem, problem.fit("vae", own_seed, False), np.arange(len(data.X)), own_seed, progress=False
+        )
     else:
         pair = CONTENDERS[generator](data, own_seed)
     rows = []

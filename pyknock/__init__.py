@@ -13,43 +13,43 @@ _aliases.install()
 # Names are imported on first use, so that `import pyknock` is instant.
 _HOMES = {
     "CatVAEKnockoffs": "generators.vae.estimators",
-    "ConditionalTestResult": "selection.test_result",
-    "ConditionalTestSelector": "selection.selector",
+    "ConditionalTestResult": "conditional.result",
+    "ConditionalTestSelector": "interop.selectors",
     "DivergenceError": "_checks",
     "FixedXKnockoffs": "generators.second_order.fixed",
     "GaussianKnockoffs": "generators.second_order.gaussian",
-    "KnockoffSelector": "selection.selector",
+    "KnockoffSelector": "interop.selectors",
     "KnockoffWarning": "_checks",
-    "SelectionResult": "selection.result",
+    "SelectionResult": "knockoff_filter.result",
     "VAEKnockoffs": "generators.vae.estimators",
     "calibrate": "diagnostics.calibration",
-    "conditional_test": "selection.testing",
+    "conditional_test": "conditional.procedure",
     "diagnose": "diagnostics.diagnosis",
     "find_groups": "data.clustering",
     "load": "generators.storage",
-    "select": "selection.pipeline",
-    "threshold": "filters.threshold",
-    "write_report": "selection.report",
+    "select": "knockoff_filter.procedure",
+    "threshold": "multiplicity.threshold",
+    "write_report": "reporting.report",
 }
 _SUBMODULES = ("datasets", "interop", "recipes", "statistics")
 
 if TYPE_CHECKING:
     from pyknock import datasets, interop, recipes, statistics
     from pyknock._checks import DivergenceError, KnockoffWarning
+    from pyknock.conditional.procedure import conditional_test
+    from pyknock.conditional.result import ConditionalTestResult
     from pyknock.data.clustering import find_groups
     from pyknock.diagnostics.calibration import calibrate
     from pyknock.diagnostics.diagnosis import diagnose
-    from pyknock.filters.threshold import threshold
     from pyknock.generators.second_order.fixed import FixedXKnockoffs
     from pyknock.generators.second_order.gaussian import GaussianKnockoffs
     from pyknock.generators.storage import load
     from pyknock.generators.vae.estimators import CatVAEKnockoffs, VAEKnockoffs
-    from pyknock.selection.pipeline import select
-    from pyknock.selection.report import write_report
-    from pyknock.selection.result import SelectionResult
-    from pyknock.selection.selector import ConditionalTestSelector, KnockoffSelector
-    from pyknock.selection.test_result import ConditionalTestResult
-    from pyknock.selection.testing import conditional_test
+    from pyknock.interop.selectors import ConditionalTestSelector, KnockoffSelector
+    from pyknock.knockoff_filter.procedure import select
+    from pyknock.knockoff_filter.result import SelectionResult
+    from pyknock.multiplicity.threshold import threshold
+    from pyknock.reporting.report import write_report
 
 __all__ = [
     "CatVAEKnockoffs",

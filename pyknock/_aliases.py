@@ -1,10 +1,10 @@
-"""Where the modules and names of release 0.1.0 are now, so that its programs and its pickles keep working."""
+"""Where released modules and names are now, so that released programs and pickles keep working."""
 
 from __future__ import annotations
 
 import importlib.util
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -14,7 +14,7 @@ _VAE = "generators.vae"
 MOVED = {
     "data.files": ["cli.files"],
     "data.files.cells": ["cli.files.cells", "cli.files.spelling"],
-    "diagnostics.report": ["selection.report"],
+    "diagnostics.report": ["reporting.report"],
     "generators.autoencoder": [f"{_VAE}.network"],
     "generators.autoencoder.layers": [f"{_VAE}.network.layers", f"{_VAE}.paper"],
     "generators.autoencoder.network": [f"{_VAE}.network.autoencoder", f"{_VAE}.encoding.layout"],
@@ -37,15 +37,15 @@ MOVED = {
     "generators.repair.truncated": [f"{_VAE}.network.likelihoods.truncated"],
     "generators.scales": [f"{_VAE}.encoding.scales"],
     "generators.weights": ["generators.second_order.s_matrix"],
-    "plots": ["selection.plots", "diagnostics.plots", "_plotting"],
+    "plots": ["knockoff_filter.plots", "diagnostics.plots", "_plotting"],
     "selection.clustering": ["data.clustering"],
-    "selection.draws": ["analysis.draws"],
-    "selection.evalues": ["filters.evalues"],
-    "selection.moments": ["diagnostics.moments"],
-    "selection.problem": ["analysis.problem"],
-    "selection.scoring": ["analysis.scoring"],
-    "selection.simulation": ["diagnostics.simulation"],
-    "selection.threshold": ["filters.threshold"],
+    "selection.draws": ["study.draws"],
+    "selection.evalues": ["multiplicity.evalues"],
+    "selection.moments": ["generators.exchangeability.moments", "knockoff_filter.cautions"],
+    "selection.problem": ["study.problem"],
+    "selection.scoring": ["knockoff_filter.scoring"],
+    "selection.simulation": ["study.simulation"],
+    "selection.threshold": ["multiplicity.threshold"],
     "statistics.path": ["statistics.solvers.path", "statistics.solvers.base"],
     "statistics.contest": ["statistics.augmented"],
     **{f"statistics.{name}": [f"statistics.solvers.{name}"] for name in ["descent", "entries", "gram", "homotopy"]},
@@ -58,6 +58,45 @@ RENAMED = {
     "WEIGHTS": "S_METHODS",
     "group_weights": "group_s",
 }
+# Single names, each with its new place. A move adds those that the docs offer and those that pickles hold.
+MOVED_NAMES = {
+    "analysis.problem.Problem": "study.problem.Problem",
+    "diagnostics.moments.Pairs": "generators.exchangeability.moments.Pairs",
+    "filters.threshold.threshold": "multiplicity.threshold.threshold",
+    "selection.direction.directions": "knockoff_filter.direction.directions",
+    "selection.pipeline.select": "knockoff_filter.procedure.select",
+    "selection.report.write_report": "reporting.report.write_report",
+    "selection.result.SelectionResult": "knockoff_filter.result.SelectionResult",
+    "selection.selector.ConditionalTestSelector": "interop.selectors.ConditionalTestSelector",
+    "selection.selector.KnockoffSelector": "interop.selectors.KnockoffSelector",
+    "selection.test_result.ConditionalTestResult": "conditional.result.ConditionalTestResult",
+    "selection.testing.conditional_test": "conditional.procedure.conditional_test",
+}
+
+
+def forwarder(module: str, homes: Sequence[str] = ()) -> Callable[[str], Any]:
+    """A ``__getattr__`` for ``module`` that finds the names which it has lost, among them all those in ``homes``."""
+    prefix = f"{module.removeprefix('pyknock.')}."
+    moved = {
+        old.removeprefix(prefix): new for old, new in MOVED_NAMES.items() if f"{old.rpartition('.')[0]}." == prefix
+    }
+    modules = [importlib.import_module(f"pyknock.{home}") for home in homes]
+
+    def find(name: str) -> Any:
+        if name in moved:
+            place, _, new_name = moved[name].rpartition(".")
+            return getattr(importlib.import_module(f"pyknock.{place}"), new_name)
+        for home in modules:
+            if hasattr(home, RENAMED.get(name, name)):
+                return getattr(home, RENAMED.get(name, name))
+        if name == "__all__":
+            return [
+                *moved,
+                *(each for home in (sys.modules[module], *modules) for each in vars(home) if each[0] != "_"),
+            ]
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+    return find
 
 
 class _Finder:
@@ -69,7 +108,8 @@ class _Finder:
         old = name.removeprefix("pyknock.")
         package, _, module = old.rpartition(".")
         homes = MOVED.get(old) or [f"{home}.{module}" for home in MOVED.get(package, [])]
-        if not homes or not all(importlib.util.find_spec(f"pyknock.{home}") for home in homes):
+        homes = [home for home in homes if importlib.util.find_spec(f"pyknock.{home}")]
+        if not homes and not any(each.startswith(f"{old}.") for each in MOVED_NAMES):
             return None
         return ModuleSpec(name, self, loader_state=homes, is_package=True)  # type: ignore[arg-type]
 
@@ -77,17 +117,7 @@ class _Finder:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        homes = [importlib.import_module(f"pyknock.{home}") for home in module.__spec__.loader_state]  # type: ignore[union-attr]
-
-        def find(name: str) -> Any:
-            for home in homes:
-                if hasattr(home, RENAMED.get(name, name)):
-                    return getattr(home, RENAMED.get(name, name))
-            if name == "__all__":
-                return [each for home in homes for each in vars(home) if not each.startswith("_")]
-            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
-
-        vars(module)["__getattr__"] = find
+        vars(module)["__getattr__"] = forwarder(module.__name__, module.__spec__.loader_state)  # type: ignore[union-attr]
 
 
 def install() -> None:

@@ -13,17 +13,17 @@ RELEASED = ROOT.parent / "shared" / "released"
 # Each imports only from those before it. Private modules at the top of the package come before them all.
 LAYERS = {
     "pyknock": (
-        "data families generators statistics filters inference datasets analysis diagnostics selection recipes "
-        "interop cli"
+        "data families generators statistics multiplicity datasets study knockoff_filter conditional diagnostics "
+        "reporting recipes interop cli"
     ),
-    "pyknock.generators": "storage base foreign numeric second_order vae",
+    "pyknock.generators": "exchangeability storage base foreign numeric second_order vae",
     "pyknock.generators.vae": "encoding network residuals adjustments model draw fit state estimators paper",
 }
 UNSEEN = {
     "generators": "families",
     "statistics": "generators",
-    "filters": "data generators statistics",
-    "inference": "generators statistics",
+    "multiplicity": "data generators statistics",
+    "conditional": "statistics knockoff_filter",
 }
 
 

@@ -15,12 +15,12 @@ import pandas as pd
 import pyknock
 from pyknock._checks import closest, listing
 from pyknock._random import as_seed
-from pyknock.analysis.problem import read_problem
 from pyknock.cli.files import ReadOptions, read_file
 from pyknock.cli.messages import in_flags
 from pyknock.cli.output import check_targets, write_csv
 from pyknock.data.columns import resolve_kind
 from pyknock.data.table import read_table
+from pyknock.study.problem import read_problem
 
 
 def demo(options: Namespace) -> None:

@@ -10,13 +10,14 @@ import pandas as pd
 
 from pyknock._checks import check_choice, check_count, known_arguments
 from pyknock._random import Seed, as_seed
-from pyknock.analysis.evidence import check_generator
-from pyknock.analysis.problem import declared_types, read_problem
-from pyknock.analysis.scoring import make_scorer
+from pyknock.conditional.evidence import check_generator
+from pyknock.conditional.trials import ConditionalMethod
 from pyknock.data import ColumnTypes
 from pyknock.datasets import OUTCOMES
-from pyknock.diagnostics.simulation import SCENARIOS, choose_generator, simulate
-from pyknock.filters.threshold import check_target
+from pyknock.knockoff_filter.scoring import make_scorer
+from pyknock.multiplicity.threshold import check_target
+from pyknock.study.problem import declared_types, read_problem
+from pyknock.study.simulation import SCENARIOS, choose_generator, simulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,9 +136,11 @@ def calibrate(
     name, seed = scorer.name if scorer else method, as_seed(random_state)
     problem = read_problem(X, groups, covariates, declared_types(generator, column_types), exclude)
     if isinstance(generator, str) and generator == "auto":
-        fitted, candidates = choose_generator(problem, scorer, fdr, seed, n_jobs, **options)
+        fitted, candidates = choose_generator(
+            problem, scorer.for_choosing() if scorer else ConditionalMethod(), fdr, seed, n_jobs, **options
+        )
         table = candidates[candidates.chosen].drop(columns=["generator", "chosen"]).reset_index(drop=True)
         return Calibration(table, fdr, fitted, name, candidates)
     fitted = problem.fit(generator, seed)
-    table = simulate(problem, fitted, scorer, fdr=fdr, seed=seed, n_jobs=n_jobs, **options)
+    table = simulate(problem, fitted, scorer or ConditionalMethod(), fdr=fdr, seed=seed, n_jobs=n_jobs, **options)
     return Calibration(table, fdr, fitted, name)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pyknock._random import small_seed
-from pyknock.diagnostics.moments import Pairs
+from pyknock.generators.exchangeability.moments import Pairs
 
 _LINKS = 40
 

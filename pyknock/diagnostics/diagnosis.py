@@ -12,13 +12,13 @@ import pandas as pd
 from pyknock._checks import known_arguments, listing
 from pyknock._random import Seed, stream
 from pyknock._threads import one_thread
-from pyknock.analysis.draws import read_knockoffs
-from pyknock.analysis.problem import read_problem
 from pyknock.data import ColumnTypes, Table
 from pyknock.diagnostics.classifier import classifier_test
 from pyknock.diagnostics.marginals import compare_marginal
-from pyknock.diagnostics.moments import MATERIAL, POWERLESS, MomentTest, Pairs, make_pairs, random_rows
 from pyknock.diagnostics.ties import ties_test
+from pyknock.generators.exchangeability.moments import MATERIAL, POWERLESS, MomentTest, Pairs, make_pairs, random_rows
+from pyknock.study.draws import read_knockoffs
+from pyknock.study.problem import read_problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

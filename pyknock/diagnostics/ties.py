@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyknock.data.imbalance import Imbalance
-from pyknock.diagnostics.moments import Pairs
+from pyknock.generators.exchangeability.imbalance import Imbalance
+from pyknock.generators.exchangeability.moments import Pairs
 
 _TESTED, _PAIRS = 60, 600
 

@@ -13,16 +13,15 @@ import pandas as pd
 import pyknock
 from pyknock._checks import KnockoffWarning
 from pyknock._files import write_atomically
-from pyknock.analysis.draws import read_knockoffs
-from pyknock.analysis.problem import Problem, read_problem
-from pyknock.analysis.scoring import make_scorer
+from pyknock.conditional.result import ConditionalTestResult, summarise
 from pyknock.generators import storage
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.interop import wire
 from pyknock.interop.specs import read_generator, read_statistic
-from pyknock.selection import test_summary
-from pyknock.selection.result import SelectionResult
-from pyknock.selection.test_result import ConditionalTestResult
+from pyknock.knockoff_filter.result import SelectionResult
+from pyknock.knockoff_filter.scoring import make_scorer
+from pyknock.study.draws import read_knockoffs
+from pyknock.study.problem import Problem, read_problem
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {}
 
@@ -127,14 +126,15 @@ def report(
 @_operation
 def test(X: Any, y: Any, generator: dict[str, Any], **options: Any) -> dict[str, Any]:
     result = pyknock.conditional_test(X, y, generator=read_generator(generator), **options)
+    summary = summarise(result)
     return {
         "table": result.to_frame(),
         "fit": _describe(result.generator),
         "brief": repr(result),
         "full": result.summary(),
         "unused": _unused(result.problem),
-        "forest": test_summary.forest_rows(result),
-        "ratio": test_summary.RATIOS.get(result.family),
+        "forest": summary.forest_rows(),
+        "ratio": summary.ratio,
         **{name: getattr(result, name) for name in ("effects", "settings", "classes", "headline")},
     }
 

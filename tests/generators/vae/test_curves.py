@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 import pyknock
 from pyknock import VAEKnockoffs, _threads
-from pyknock.data.imbalance import Imbalance
 from pyknock.datasets import make_design
+from pyknock.generators.exchangeability.imbalance import Imbalance
 from pyknock.generators.vae.adjustments import ties
 from pyknock.generators.vae.network.training import Trainer
 

@@ -19,9 +19,9 @@ from scipy import special
 from pyknock._arrays import ranking, transposed
 from pyknock._threads import in_threads
 from pyknock.data.blocks import find_blocks
-from pyknock.data.curves import Curves
 from pyknock.data.groups import COVARIATE
-from pyknock.data.imbalance import Imbalance
+from pyknock.generators.exchangeability.curves import Curves
+from pyknock.generators.exchangeability.imbalance import Imbalance
 
 # Judgements, set on the real tables with development seeds. The ablation benchmark measures the tilt as a whole.
 MIN_ROWS, PILOT_ROWS = 100, 2000

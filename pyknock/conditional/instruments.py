@@ -1,0 +1,125 @@
+"""Instruments: f(x) - E[f(x) | other columns], for each tested term f of each column x.
+
+If the generator's law is right, an instrument is uncorrelated with every function of the other columns. So whatever
+they do to y, and however badly that is modelled, it does not reach this column's test.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from pyknock._arrays import columns_of
+from pyknock._checks import listing
+from pyknock.conditional.basis import MIN_LEVEL_ROWS, Basis
+from pyknock.conditional.forward import Pool, entry_bar
+from pyknock.conditional.terms import Terms, centred
+from pyknock.data import Table
+from pyknock.data.derived import Relation
+from pyknock.families import Gaussian
+
+# A judgement: where the other columns leave less than this share of a column's variance, what is left is more
+# likely an error of the generator than information.
+_LEAST_UNEXPLAINED = 1e-3
+_SHORTLIST = 60
+_MAX_PRODUCTS = 2e11  # A few seconds' work. A larger table relies on the generator and the model of y.
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """Tested terms x rows of ``values``.
+
+    ``groups`` lists the terms by which each group can be tested, the linear ones first. ``notes`` says for each
+    column why it is not tested, or only in part.
+    """
+
+    values: np.ndarray
+    groups: dict[int, np.ndarray]
+    notes: dict[int, str]
+
+
+def expected_terms(bases: list[Basis], n: int, redraws: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """The mean of the tested terms over ``redraws``, each of which is some of the ``n`` rows and a table for them."""
+    spans = _spans(bases)
+    total, count = np.zeros((spans[-1].stop, n), np.float32), np.zeros(n, np.float32)
+    for rows, drawn in redraws:
+        count[rows] += 1
+        own = slice(None) if len(rows) == n else rows
+        for basis, span, x in zip(bases, spans, columns_of(drawn), strict=True):
+            total[span, own] += basis.tested(x)
+    return np.divide(total, count, out=total)
+
+
+def make_instruments(
+    table: Table, terms: Terms, expected: np.ndarray, candidates: np.ndarray, relations: list[Relation]
+) -> Instruments:
+    """``expected`` comes from `expected_terms`, and is overwritten."""
+    spans, notes = _spans(terms.bases), {}
+    groups: dict[int, list[int]] = defaultdict(list)
+    for basis, span, x, seen in zip(terms.bases, spans, columns_of(table.values), terms.seen, strict=True):
+        expected[span] = centred(basis.tested(x) - expected[span], seen)
+    for j in candidates:
+        basis, own = terms.bases[j], np.arange(spans[j].start, spans[j].stop)
+        line = own[: basis.n_linear]
+        if not basis.n_linear:
+            notes[j] = f"not tested: fewer than {MIN_LEVEL_ROWS} rows differ from the rest"
+        elif sources := _sources(j, relations, terms.groups):
+            notes[j] = f"not tested: a function of {listing(table.names[k] for k in sources)}; use `groups`"
+        elif _squared_correlation(expected[line], terms.values[line]) < _LEAST_UNEXPLAINED:
+            notes[j] = "not tested: the other columns all but determine it; use `groups`"
+        else:
+            groups[int(terms.groups[j])].extend(own)
+            if basis.rare:
+                rare = listing(map(basis.label, basis.rare))
+                notes[j] = f"tested without the level {rare}, which has fewer than {MIN_LEVEL_ROWS} rows"
+    ordered = {group: np.array(sorted(own, key=lambda term: not terms.linear[term])) for group, own in groups.items()}
+    if ordered:
+        _purify(expected, np.concatenate(list(ordered.values())), terms)
+    return Instruments(expected, ordered, notes)
+
+
+def _purify(instruments: np.ndarray, used: np.ndarray, terms: Terms) -> None:
+    """Take out of each ``used`` instrument the terms of other groups that it clearly follows after all.
+
+    These are the generator's errors. Selecting controls for both x and y is the double selection of Belloni,
+    Chernozhukov and Hansen (2014).
+    """
+    n, bar = instruments.shape[1], entry_bar(np.array(len(terms.values)))
+    if len(used) * terms.values.size > _MAX_PRODUCTS:
+        return
+    products = instruments[used] @ terms.values.astype(np.float32).T
+    for term, cross in zip(used, products, strict=True):
+        evidence = (cross / np.maximum(terms.spread, 1e-7)) ** 2 / (instruments[term] @ instruments[term] + 1e-30)
+        evidence[terms.group == terms.group[term]] = 0
+        if evidence.max() > bar:
+            seen, shortlist = terms.seen[terms.column[term]], np.argsort(-evidence, kind="stable")[:_SHORTLIST]
+            shortlist = shortlist[evidence[shortlist] > 0]
+            controls = centred(terms.standardised(shortlist), seen)
+            family = Gaussian(instruments[term].astype(float))
+            working = family.working(family.start())
+            groups = np.repeat(terms.group[shortlist, None], 2, axis=1)
+            pool = Pool(controls, groups, np.full(len(controls), bar), np.ones((1, n)), working, family.y, family)
+            chosen = controls[pool.select(-2, n // 20)]
+            instruments[term] -= np.linalg.lstsq(chosen.T, family.y, rcond=None)[0] @ chosen
+
+
+def _squared_correlation(instruments: np.ndarray, terms: np.ndarray) -> float:
+    """For an exact instrument, this is the share of the term's variance that the other columns leave."""
+    return float(np.sum(instruments * terms) ** 2 / (np.sum(instruments**2) * np.sum(terms**2) + 1e-30))
+
+
+def _sources(j: int, relations: list[Relation], groups: np.ndarray) -> list[int]:
+    """Columns that determine column j, unless its own group holds them all."""
+    for relation in sorted(relations, key=lambda each: len(each.members)):
+        if j in relation.determined and len(set(groups[list(relation.members)])) > 1:
+            return [k for k in relation.members if k != j]
+    return []
+
+
+def _spans(bases: list[Basis]) -> list[slice]:
+    edges = np.cumsum([0, *(basis.n_tested for basis in bases)])
+    return [slice(start, end) for start, end in pairwise(edges)]

@@ -1,0 +1,136 @@
+"""A sparse model of y, grown by forward selection among the columns' terms and their pairwise products.
+
+It takes the noise out of each test. It also guards against errors in the generator: a test is biased only by what
+both of them miss (Chernozhukov et al., 2018).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyknock.conditional.forward import Pool, entry_bar, stable_inverse
+from pyknock.conditional.products import Products
+from pyknock.conditional.terms import Terms
+from pyknock.families import Family, Working
+
+# Judgements. Too large a model costs power, and too small a one leaves more to the generator.
+_INFORMATION_PER_TERM = 6
+_MAX_TERMS = 200
+_MAX_ROUNDS = 4
+_SHORTLIST = 600
+_LONGEST_STEP = 5.0  # In any row's linear predictor.
+# Precisions of a normal prior on each standardised coefficient, for outcomes other than Gaussian. A selected model
+# is overfitted, and with few events would leave next to no weight in most rows. An effect needs only to stay finite.
+_PRIOR, WEAK_PRIOR = 4.0, 0.01
+
+
+@dataclass(frozen=True)
+class Model:
+    """``terms`` x rows, of which the first is the constant, with the two ``groups`` that each is made from."""
+
+    terms: np.ndarray
+    groups: np.ndarray
+    coefficients: np.ndarray
+    eta: np.ndarray
+
+    def uses(self, group: int) -> bool:
+        return bool((self.groups == group).any())
+
+    def plus(self, terms: np.ndarray, groups: np.ndarray) -> Model:
+        coefficients = np.r_[self.coefficients, np.zeros(len(terms))]
+        return Model(np.vstack([self.terms, terms]), np.vstack([self.groups, groups]), coefficients, self.eta)
+
+
+class Search:
+    """Fits models of one outcome. ``forced`` terms, the covariates', are in every one.
+
+    Attributes:
+        model: The model that may use every column.
+    """
+
+    def __init__(self, family: Family, terms: Terms, forced: np.ndarray) -> None:
+        self.family, self.terms = family, terms
+        eta = family.start()
+        constant = Model(np.ones((1, len(eta))), np.full((1, 2), -1), np.zeros(1), eta)
+        self.empty = self.model = fit(constant.plus(*self.main_terms(forced)), family)
+        self.products = Products(terms, family.rows)
+        self.marginal = self._promise(family.working(self.empty.eta))
+        for turn in range(_MAX_ROUNDS):
+            before = self.model.groups
+            working = family.working(self.model.eta)
+            if turn:  # Products are looked for once single terms have had their turn.
+                self.products.screen(working, np.unique(self.model.groups))
+            self.pool = self._pool(working)
+            self.model = self.without(-2)
+            if turn and np.array_equal(np.unique(before, axis=0), np.unique(self.model.groups, axis=0)):
+                break
+
+    def main_terms(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """These terms in the outcome's rows, standardised, with their groups."""
+        values = self.terms.standardised(which)[:, self.family.rows].astype(float, copy=False)
+        return values, np.repeat(self.terms.group[which, None], 2, axis=1)
+
+    def without(self, group: int) -> Model:
+        """The model that never reads ``group``.
+
+        It is selected afresh. Terms that were chosen beside the group would have fitted all noise but its own.
+        """
+        room = int(min(self.family.size / _INFORMATION_PER_TERM, _MAX_TERMS))
+        chosen = self.pool.select(group, room)
+        return fit(self.empty.plus(self.pool.terms[chosen], self.pool.groups[chosen]), self.family)
+
+    def _promise(self, working: Working) -> np.ndarray:
+        """The size of each term's correlation with the residual, up to a common factor."""
+        residual = np.zeros(self.terms.values.shape[1], self.terms.values.dtype)
+        residual[self.family.rows] = working.residual / (working.residual.std() + 1e-300)
+        return np.abs(self.terms.values @ residual) / np.maximum(self.terms.spread, 1e-7)
+
+    def _pool(self, working: Working) -> Pool:
+        terms = self.terms
+        which = np.flatnonzero(terms.spread > 0)
+        if len(which) > _SHORTLIST:
+            promise = np.maximum(self._promise(working), self.marginal / 2)
+            promise[terms.linear] *= 2
+            promise[np.isin(terms.group, self.model.groups)] *= 1e3
+            which = np.sort(which[np.argsort(-promise[which], kind="stable")[:_SHORTLIST]])
+        which = which[np.argsort(~terms.linear[which], kind="stable")]
+        values, groups = self.main_terms(which)
+        counts = np.where(terms.linear[which], terms.linear.sum(), len(terms.linear))
+        return Pool(
+            np.vstack([values, self.products.values]),
+            np.vstack([groups, self.products.groups]),
+            np.r_[entry_bar(counts), self.products.bars],
+            self.empty.terms,
+            working,
+            working.residual + working.weigh(self.model.eta[None] - self.empty.eta)[0],
+            self.family,
+            int(terms.linear[which].sum()),
+        )
+
+
+def fit(model: Model, family: Family, precision: float = _PRIOR) -> Model:
+    """Maximise the likelihood by Newton steps, each halved until it helps."""
+    prior = np.r_[1e-8, np.full(len(model.terms) - 1, 1e-8 if family.linear else precision)]
+
+    def objective(each: Model) -> float:
+        return family.loss(each.eta) + float(prior @ each.coefficients**2) / 2
+
+    for _ in range(1 if family.linear else 50):
+        working = family.working(model.eta)
+        gradient = model.terms @ working.residual - prior * model.coefficients
+        step = stable_inverse(working.gram(model.terms) + np.diag(prior)) @ gradient
+        if gradient @ step < 1e-4 and not family.linear:
+            break
+        # Estimating equations have no objective to check a step by, so it is only kept from being wild.
+        shift, before = step @ model.terms, objective(model)
+        longest = 1.0 if family.linear else min(1.0, _LONGEST_STEP / np.abs(shift).max())
+        for length in longest * 0.5 ** np.arange(20):
+            trial = replace(model, coefficients=model.coefficients + length * step, eta=model.eta + length * shift)
+            if family.linear or not objective(trial) > before:
+                model = trial
+                break
+        else:
+            break
+    return model

@@ -1,0 +1,87 @@
+"""`conditional_test`: from a table and an outcome to a p-value for every variable."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyknock._checks import check_flag, check_fraction, known_arguments
+from pyknock._random import Seed, as_seed
+from pyknock.conditional.evidence import PreparedTest, check_generator
+from pyknock.conditional.result import ConditionalTestResult
+from pyknock.conditional.trials import ConditionalMethod
+from pyknock.data import ColumnTypes
+from pyknock.study.reading import read_study
+from pyknock.study.simulation import choose_generator
+
+
+@known_arguments
+def conditional_test(
+    X: Any,
+    y: Any,
+    fdr: float = 0.1,
+    generator: Any = "vae",
+    family: str = "auto",
+    groups: Any = None,
+    covariates: Any = None,
+    exclude: Any = None,
+    column_types: ColumnTypes = None,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    *,
+    strata: Any = None,
+    exposure: Any = None,
+    clusters: Any = None,
+    progress: bool | None = None,
+) -> ConditionalTestResult:
+    """Test whether ``y`` depends on each column of ``X`` given the others, and select by Benjamini-Hochberg.
+
+    Unlike `select`, it can select a single variable, and gives each one a p-value and an effect.
+
+    Args:
+        X: An array, sparse matrix, or pandas or polars data frame. It may have gaps.
+        y: The outcome. Rows without one train the generator and are left out of the tests.
+        fdr: The target false discovery rate.
+        generator: ``"vae"``, ``"catvae"``, ``"gaussian"``, ``"auto"`` or an instance, fitted or not. It gives the
+            law of each column given the others.
+        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"poisson"``, ``"cox"``, or ``"auto"`` to tell
+            from y. For ``"cox"``, y has the columns time and event, or start, stop and event.
+        groups: One label per column, a mapping from names to columns, or ``"auto"`` to cluster X. A group gets
+            one p-value.
+        covariates: What to adjust for and never test: columns of X by name or index, or a separate table.
+        exclude: Columns of X to ignore, such as identifiers.
+        column_types: Overrides of the inferred column types; see `VAEKnockoffs`.
+        n_jobs: Processes for the generator's draws, as in joblib. The result does not depend on it.
+        random_state: The seed. Without one, a seed is drawn and kept in the result.
+        strata: For the Cox family, what gets a baseline hazard of its own: a column of X, or a label for each row.
+        exposure: For the Poisson family, each row's time at risk or size: a column of X, or a number for each row.
+        clusters: Which rows belong together, such as a patient's visits: a column of X, or a label for each row.
+        progress: Whether to show progress; by default only for a step that takes over five seconds.
+    """
+    fdr = check_fraction("fdr", fdr)
+    check_flag("progress", progress is not None and progress)
+    check_generator(generator)
+    seed = as_seed(random_state)
+    layout = {"groups": groups, "covariates": covariates, "exclude": exclude, "column_types": column_types}
+    per_row = {"strata": strata, "exposure": exposure, "clusters": clusters}
+    study = read_study(X, y, family, generator, **layout, **per_row)
+    problem, rows, response = study.problem, study.rows, study.response
+    assert response is not None
+
+    if isinstance(generator, str) and generator == "auto":
+        fitted = choose_generator(problem, ConditionalMethod(), fdr, seed, n_jobs, n_draws=8)[0]
+    else:
+        fitted = problem.fit(generator, seed, progress)
+    if random_state is None and fitted is not generator:
+        seed = fitted.seed_
+    evidence = PreparedTest(problem, fitted, rows, seed, n_jobs, progress)(response)
+    return ConditionalTestResult.from_evidence(
+        problem,
+        evidence,
+        fdr=fdr,
+        generator=fitted,
+        family=response.family,
+        classes=response.classes,
+        n_rows=len(rows),
+        seed=seed,
+        n_clusters=None if response.clusters is None else int(response.clusters.max()) + 1,
+    )

@@ -1,0 +1,130 @@
+"""What `conditional_test` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyknock.conditional.evidence import Evidence
+from pyknock.conditional.summary import RATIOS, Summary, as_ratios
+from pyknock.multiplicity.bh import bh_qvalues
+from pyknock.study.problem import Problem
+from pyknock.study.selected import Selected
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(repr=False, eq=False)
+class ConditionalTestResult(Selected):
+    """A p-value and an effect for every variable, and those that Benjamini-Hochberg selects.
+
+    Arrays have one entry per column of X. Columns of a group share its p-value, and covariates and excluded
+    columns have NaN. A variable that cannot be tested has the p-value 1 and a note.
+
+    Attributes:
+        selected: The 0-based indices of the selected columns, ascending.
+        pvalues: For the hypothesis that y does not depend on the variable, given all the others.
+        qvalues: The least ``fdr`` at which each variable is selected.
+        notes: Why a variable was not tested, or only in part; otherwise empty text.
+        effects: One row per slope, so several for a factor: its ``variable``, the ``term`` that says what is
+            compared, the ``effect``, the ``lower`` and ``upper`` ends of its 95% interval, and the ``sd`` of a
+            numeric variable. Effects are on the scale of the linear predictor, as in ``glm``.
+        generator: The fitted generator.
+        fdr: The target false discovery rate.
+        family: The kind of outcome.
+        n_rows: The number of rows that have an outcome.
+        classes: The levels of a binomial or multinomial outcome.
+        n_clusters: The number of ``clusters``, if they were given.
+        seed: Pass it as ``random_state`` to repeat the analysis.
+    """
+
+    selected: np.ndarray
+    pvalues: np.ndarray
+    qvalues: np.ndarray
+    notes: list[str]
+    effects: pd.DataFrame
+    fdr: float
+    generator: Any
+    family: str
+    classes: tuple[Any, ...]
+    n_rows: int
+    seed: int
+    problem: Problem
+    n_clusters: int | None = None
+
+    @classmethod
+    def from_evidence(cls, problem: Problem, evidence: Evidence, *, fdr: float, **rest: Any) -> ConditionalTestResult:
+        qvalues = problem.by_column(bh_qvalues(evidence.pvalues), np.nan)
+        notes = [""] * len(problem.names)
+        for j, place in zip(problem.candidates, problem.places, strict=True):
+            notes[place] = evidence.notes.get(j, "")
+        effects = evidence.effects.drop(columns="column")
+        effects.insert(0, "variable", [problem.table.names[j] for j in evidence.effects.column])
+        pvalues = problem.by_column(evidence.pvalues, np.nan)
+        return cls(np.flatnonzero(qvalues <= fdr), pvalues, qvalues, notes, effects, fdr, problem=problem, **rest)
+
+    @property
+    def direction(self) -> np.ndarray:
+        """The sign of each column's effect, or 0 if it has none or several."""
+        return np.sign(self.to_frame().effect.fillna(0)).to_numpy(dtype=int)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """How the analysis was run."""
+        own = {name: getattr(self, name) for name in ("fdr", "family", "n_rows", "n_clusters", "seed")}
+        return {"generator": type(self.generator).__name__, **own}
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per column of X, in its order. A variable with several slopes has them in ``effects`` alone.
+
+        Where the exponential of an effect is a ratio, that follows with its interval.
+        """
+        single = self.effects.drop_duplicates("variable", keep=False).set_index("variable")
+        bounds = single[["effect", "lower", "upper"]].astype(float).reindex(self.problem.names)
+        frame = bounds.reset_index(names="variable")
+        if ratio := RATIOS.get(self.family):
+            frame[[ratio.replace(" ", "_"), "ratio_lower", "ratio_upper"]] = as_ratios(bounds).to_numpy()
+        chosen = np.isin(np.arange(len(frame)), self.selected)
+        frame = frame.assign(pvalue=self.pvalues, qvalue=self.qvalues, selected=chosen, note=self.notes)
+        return frame.assign(group=self.groups) if self.problem.grouped else frame
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """A forest plot of the leading effects and their intervals, per standard deviation for numeric variables.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
+        from pyknock.conditional import plots
+
+        summary = summarise(self)
+        return plots.forest(summary.forest_rows(), summary.ratio, self.headline, ax)
+
+    @property
+    def headline(self) -> str:
+        return f"{self._count} (conditional test, Benjamini-Hochberg)"
+
+    def summary(self, most: int | None = None) -> str:
+        """The printed table, for the ``most`` variables with the least p-values or else for all."""
+        clusters = f" in {self.n_clusters} clusters" if self.n_clusters else ""
+        how = f"{self.settings['generator']}, {self.family}, {self.n_rows} rows{clusters}, seed {self.seed}"
+        return f"{self.headline}\n{how}\n\n{summarise(self).as_text(most)}"
+
+    def __repr__(self) -> str:
+        return self.summary(max(20, min(len(self.selected) + 5, 60)))
+
+
+def summarise(result: ConditionalTestResult) -> Summary:
+    """What the printout, the plot and the report of a result are made from."""
+    if result.family == "gaussian":
+        effect = "An effect is the change in the mean of y"
+    elif not result.classes:
+        effect = f"A {RATIOS[result.family]} multiplies the {RATIOS[result.family].split()[0]}"
+    elif len(result.classes) == 2:
+        effect = f"An odds ratio is that of y = {result.classes[1]!r} against {result.classes[0]!r}"
+    else:
+        effect = "An odds ratio is that of the classes of y named beside it,"
+    return Summary(result.to_frame().iloc[result.problem.places], result.effects, RATIOS.get(result.family), effect)

@@ -1,0 +1,121 @@
+"""A conditional test in words and as a table to read. R prints the same text."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyknock._checks import listing
+
+RATIOS = {"binomial": "odds ratio", "multinomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
+_BOUNDS = ["effect", "lower", "upper"]
+_PLOTTED = 25
+
+
+@dataclass(frozen=True)
+class Summary:
+    """``variables`` has a row for each candidate, and ``effects`` one for each slope.
+
+    ``ratio`` is what the exponential of an effect is called, if anything. ``meaning`` starts the sentence that says
+    what an effect is.
+    """
+
+    variables: pd.DataFrame
+    effects: pd.DataFrame
+    ratio: str | None
+    meaning: str
+
+    def forest_rows(self) -> pd.DataFrame:
+        """The leading slopes with a ``label``, per standard deviation of a numeric variable."""
+        rows = self._ranked_rows().dropna(subset="effect")
+        rows = rows.head(int(np.clip(rows.selected.sum() + 5, _PLOTTED, 2 * _PLOTTED)))
+        rows[_BOUNDS] = rows[_BOUNDS].mul(rows.sd.fillna(1.0), axis=0)
+        terms = rows.term.str.replace(r"^per (unit|level)(; )?", "", regex=True)
+        labels = [f"{name}: {term}" if term else name for name, term in zip(rows.variable, terms, strict=True)]
+        return rows.assign(label=labels)[["label", *_BOUNDS, "selected"]]
+
+    def reading_table(self) -> pd.DataFrame:
+        """All slopes as text. A variable's name and p-value stand on its first row alone."""
+        rows = self._ranked_rows()
+        bounds = as_ratios(rows[_BOUNDS]) if self.ratio else rows[_BOUNDS]
+        lines = []
+        for row, first, (effect, lower, upper) in zip(
+            rows.to_dict("records"), ~rows.variable.duplicated(), bounds.to_numpy(), strict=True
+        ):
+            digits = _digits(effect, upper - lower)
+            interval = f"{lower:#.{digits}g} to {upper:#.{digits}g}".replace(". ", " ").rstrip(".")
+            known, tested = np.isfinite(effect), not row["note"].startswith("not")
+            lines.append(
+                {
+                    "variable": row["variable"] if first else "",
+                    **({"group": row["group"] if first else ""} if "group" in row else {}),
+                    "term": row["term"] if tested else "not tested",
+                    self.ratio or "effect": f"{effect:#.{digits}g}".rstrip(".") if known else "",
+                    "95% interval": interval if known else "",
+                    "p-value": _probability(row["pvalue"]) if first and tested else "",
+                    "q-value": _probability(row["qvalue"]) if first and tested else "",
+                    "": "*" if first and row["selected"] else "",
+                }
+            )
+        return pd.DataFrame(lines)
+
+    def remarks(self) -> list[str]:
+        """The notes on single variables, each said once."""
+        by_note = defaultdict(list)
+        for name, note in zip(self.variables.variable, self.variables.note, strict=True):
+            if note:
+                by_note[note].append(name)
+        return [f"{listing(names)}: {note}." for note, names in by_note.items()]
+
+    def explanation(self) -> str:
+        """What the table estimates, and what it assumes."""
+        return (
+            f"* selected. {self.meaning} for the term shown, with the other variables held fixed. For a curved "
+            "relation it is an average slope, and can be near zero while the p-value, which also tests curves, is "
+            "small. Intervals are not adjusted for selection. Benjamini-Hochberg assumes that the tests are "
+            "independent or positively dependent."
+        )
+
+    def as_text(self, most: int | None) -> str:
+        """The table of the ``most`` leading variables, or of all, with its notes."""
+        table = self.reading_table()
+        number = (table.variable != "").cumsum()
+        shown = table if most is None else table[number <= most]
+        widths = {name: max(len(name), *map(len, shown[name])) for name in shown}
+        words = ("variable", "group", "term")
+        lines = []
+        for row in [dict(zip(shown, shown, strict=True)), *shown.to_dict("records")]:
+            cells = (row[name].ljust(size) if name in words else row[name].rjust(size) for name, size in widths.items())
+            lines.append("  ".join(cells).rstrip())
+        if len(shown) < len(table):
+            lines.append(f"... and {number.max() - most} more; summary() lists them all")
+        notes = self.remarks()
+        if most is not None and len(notes) > 6:
+            notes = [*notes[:5], f"... and {len(notes) - 5} more notes."]
+        paragraphs = [textwrap.fill(text, 100, break_on_hyphens=False) for text in (*notes, self.explanation())]
+        return "\n".join([*lines, "", *paragraphs])
+
+    def _ranked_rows(self) -> pd.DataFrame:
+        """A row for each slope, or for a candidate without any, from the least p-value to the greatest."""
+        variables = self.variables.drop(columns=_BOUNDS).sort_values("pvalue", kind="stable")
+        rows = variables.merge(self.effects, how="left", on="variable")
+        return rows.astype(dict.fromkeys([*_BOUNDS, "sd"], float)).assign(term=rows.term.astype(object).fillna(""))
+
+
+def as_ratios(bounds: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(np.exp(bounds.astype(float).clip(-700, 700)))
+
+
+def _digits(effect: float, width: float) -> int:
+    """Enough significant digits to tell the ends of an interval apart."""
+    if not (np.isfinite(effect) and 0 < width < abs(effect)):
+        return 3
+    return int(np.clip(np.log10(abs(effect) / width) + 2.5, 3, 8))
+
+
+def _probability(p: float) -> str:
+    return "<1e-16" if p < 1e-16 else f"{p:.1e}" if p < 1e-3 else f"{p:.3f}" if p > 0.01 else f"{p:.4f}"

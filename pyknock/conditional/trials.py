@@ -1,0 +1,29 @@
+"""The conditional test as the `Method` of a simulation."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pyknock.conditional.evidence import PreparedTest
+from pyknock.data import read_response
+from pyknock.generators.base import KnockoffGenerator
+from pyknock.multiplicity.bh import bh_qvalues
+from pyknock.study.problem import Problem
+from pyknock.study.simulation import Selects, Trial
+
+
+class ConditionalMethod:
+    """The instruments are drawn once, and serve all outcomes."""
+
+    def trial(
+        self, problem: Problem, generator: KnockoffGenerator, *, fdr: float, seed: int, n_jobs: int | None, **_: Any
+    ) -> Trial:
+        test = PreparedTest(problem, generator, np.arange(len(problem.table.values)), seed, n_jobs, progress=False)
+        return partial(_one_trial, test, fdr)
+
+
+def _one_trial(test: PreparedTest, fdr: float, rng: np.random.Generator) -> Selects:
+    return lambda y: bh_qvalues(test(read_response(y)).pvalues) <= fdr

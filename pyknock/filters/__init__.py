@@ -1,1 +1,0 @@
-"""W or p-values -> a selection. Arrays only."""

@@ -1,0 +1,119 @@
+"""`select` and `conditional_test` as scikit-learn feature selectors."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from pyknock._random import Seed
+from pyknock.conditional.procedure import conditional_test
+from pyknock.data import ColumnTypes
+from pyknock.data.response import MIN_ROWS
+from pyknock.knockoff_filter.procedure import select
+
+_TABLE = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan", "ensure_min_samples": MIN_ROWS}
+_OUTCOME = {"ensure_2d": False, "dtype": None, "ensure_all_finite": False}
+
+
+class _Selector(SelectorMixin, BaseEstimator):
+    strata = exposure = clusters = None  # For selectors that were pickled without them.
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Run the analysis on the table ``X`` and the outcome ``y``."""
+        if hasattr(X, "columns"):  # A frame keeps its factors.
+            validate_data(self, X, y, skip_check_array=True)
+        else:
+            X, y = validate_data(self, X, y, validate_separately=(_TABLE, _OUTCOME))
+        self.result_ = self._analyse(X, y, **self.get_params(deep=False))
+        return self
+
+    @staticmethod
+    @abstractmethod
+    def _analyse(*data: Any, **options: Any) -> Any: ...
+
+    def _keep_arguments(self, arguments: dict[str, Any]) -> None:
+        for name in self._get_param_names():
+            setattr(self, name, arguments[name])
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        problem = self.result_.problem
+        mask = np.isin(problem.names, [problem.table.names[j] for j in problem.adjusted])
+        mask[self.result_.selected] = True
+        return mask
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class KnockoffSelector(_Selector):
+    """Keep the columns that `select` selects; the arguments are its own. Covariates given by column are kept too.
+
+    Attributes:
+        result_: The `SelectionResult`.
+    """
+
+    _analyse = staticmethod(select)
+
+    def __init__(
+        self,
+        fdr: float = 0.1,
+        *,
+        generator: Any = "vae",
+        statistic: Any = "lasso_coefdiff",
+        family: str = "auto",
+        offset: int = 1,
+        n_draws: int = 1,
+        groups: Any = None,
+        covariates: Any = None,
+        exclude: Any = None,
+        column_types: ColumnTypes = None,
+        strata: Any = None,
+        exposure: Any = None,
+        clusters: Any = None,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self._keep_arguments(locals())
+
+
+class ConditionalTestSelector(_Selector):
+    """Keep the columns that `conditional_test` selects, and covariates given by column. The arguments are its own.
+
+    Attributes:
+        result_: The `ConditionalTestResult`.
+    """
+
+    _analyse = staticmethod(conditional_test)
+
+    def __init__(
+        self,
+        fdr: float = 0.1,
+        *,
+        generator: Any = "vae",
+        family: str = "auto",
+        groups: Any = None,
+        covariates: Any = None,
+        exclude: Any = None,
+        column_types: ColumnTypes = None,
+        strata: Any = None,
+        exposure: Any = None,
+        clusters: Any = None,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self._keep_arguments(locals())
+
+    @property
+    def pvalues_(self) -> np.ndarray:
+        """The p-value of each column, as scikit-learn's own univariate selectors have it."""
+        return np.asarray(self.result_.pvalues)

@@ -1,0 +1,1 @@
+"""`select`, the knockoff filter. `procedure` is its entry point, and `result` what it returns."""

@@ -1,0 +1,1 @@
+"""The HTML report, which sets a result beside its diagnosis and calibration."""

@@ -1,0 +1,106 @@
+"""One self-contained HTML page for an analysis."""
+
+from __future__ import annotations
+
+import os
+import platform
+from importlib import metadata
+
+import pandas as pd
+
+import pyknock
+from pyknock._files import write_atomically
+from pyknock._plotting import new_axes, new_figure
+from pyknock.conditional.plots import forest_size
+from pyknock.conditional.result import ConditionalTestResult, summarise
+from pyknock.diagnostics.calibration import Calibration
+from pyknock.diagnostics.diagnosis import MIN_ROWS, Diagnosis, diagnose_tables
+from pyknock.diagnostics.plots import calibration as plot_calibration
+from pyknock.knockoff_filter.plots import training
+from pyknock.knockoff_filter.result import SelectionResult
+from pyknock.reporting.markup import image, page, paragraph, table
+
+
+def write_report(
+    result: SelectionResult | ConditionalTestResult,
+    path: str | os.PathLike[str],
+    *,
+    diagnosis: Diagnosis | None = None,
+    calibration: Calibration | None = None,
+) -> None:
+    """Write one HTML page with the result, its diagnosis, the training curve, any calibration, and the settings.
+
+    Args:
+        result: From `select` or `conditional_test`.
+        path: The file to write.
+        diagnosis: From `diagnose`. Without it, the first draw of knockoffs of `select` is diagnosed here.
+        calibration: From `calibrate`.
+    """
+    if isinstance(result, ConditionalTestResult):
+        title, parts = "Conditional test", _test_parts(result) + _diagnosis_parts(diagnosis)
+    elif isinstance(result, SelectionResult):
+        title, parts = "Knockoff selection", _selection_parts(result, diagnosis)
+    else:
+        raise TypeError(f"`result` must come from `select` or `conditional_test`, not be a {type(result).__name__}.")
+    if len(history := getattr(result.generator, "history_", ())):
+        parts += ["<h2>Training</h2>", image(training(history, new_axes()), "The training curve")]
+    if calibration is not None:
+        picture = calibration.plot(new_axes())
+        parts += ["<h2>Calibration</h2>", table(calibration.table), image(picture, "FDR and power")]
+    elif isinstance(result, SelectionResult) and result.calibration is not None:
+        picture = plot_calibration(result.calibration[result.calibration.chosen], result.fdr, new_axes())
+        parts += ["<h2>Calibration</h2>", table(result.calibration), image(picture, "FDR and power")]
+    parts += ["<h2>Settings and versions</h2>", table(_settings(result), scroll=False)]
+    write_atomically(path, page(title, parts).encode())
+
+
+def _test_parts(result: ConditionalTestResult) -> list[str]:
+    summary = summarise(result)
+    size = forest_size(len(summary.forest_rows()))
+    return [
+        paragraph(result.headline + "."),
+        image(result.plot(new_figure(size).add_subplot()), "Effects with their intervals"),
+        table(summary.reading_table()),
+        *map(paragraph, [*summary.remarks(), summary.explanation()]),
+    ]
+
+
+def _selection_parts(result: SelectionResult, diagnosis: Diagnosis | None) -> list[str]:
+    problem = result.problem
+    if diagnosis is None and len(problem.table.values) >= MIN_ROWS:
+        diagnosis = diagnose_tables(*problem.pair(result.first_draw), problem.groups, result.seed)
+    frame = result.to_frame().sort_values("W", ascending=False, kind="stable")
+    frame["direction"] = frame.direction.map({1: "+", -1: "\N{MINUS SIGN}", 0: ""})
+
+    parts = [paragraph(repr(result).splitlines()[0] + ".")]
+    if diagnosis is not None:
+        parts.append(paragraph(f"Diagnosis: {diagnosis.verdict}. {diagnosis.message}", f"verdict {diagnosis.verdict}"))
+    parts += ["<h2>Selected variables</h2>", image(result.plot("W", new_axes()), "The statistic W")]
+    parts.append(paragraph(result.reason) if result.reason else table(frame[frame.selected].drop(columns="selected")))
+    if result.n_draws > 1:
+        parts.append(image(result.plot("frequency", new_axes()), "Selection frequencies"))
+    parts.append(f"<details><summary>All {len(frame):,} variables</summary>{table(frame)}</details>")
+    return parts + _diagnosis_parts(diagnosis)
+
+
+def _diagnosis_parts(diagnosis: Diagnosis | None) -> list[str]:
+    if diagnosis is None:
+        return []
+    return [
+        "<h2>Diagnostics</h2>",
+        table(diagnosis.tests),
+        image(diagnosis.plot(managed=False), "Diagnostics"),
+        "<p>The columns that fit worst:</p>",
+        table(diagnosis.columns.set_index("variable").loc[diagnosis.worst].reset_index()),
+    ]
+
+
+def _settings(result: SelectionResult | ConditionalTestResult) -> pd.DataFrame:
+    problem, settings = result.problem, dict(result.settings)
+    if len(problem.adjusted):
+        settings["covariates"] = ", ".join(problem.table.names[j] for j in problem.adjusted)
+    if result.generator is not None:
+        settings["generator options"] = " ".join(repr(result.generator).split())
+    settings.update(pyknock=pyknock.__version__, Python=platform.python_version())
+    settings.update({name: metadata.version(name) for name in ("numpy", "scipy", "scikit-learn", "torch", "numba")})
+    return pd.DataFrame({"setting": list(settings), "value": [str(value) for value in settings.values()]})

@@ -1,1 +1,0 @@
-"""`select` and `conditional_test`, with their results, pictures and report."""
