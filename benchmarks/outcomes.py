@@ -12,8 +12,9 @@ import pandas as pd
 
 from benchmarks import peers, planted, rule, store, tables
 from pyknock.conditional.evidence import PreparedTest
-from pyknock.data import Table, read_response, read_table
+from pyknock.data import Table, read_table
 from pyknock.datasets import make_outcome
+from pyknock.families.reading import read_response
 from pyknock.statistics import STATISTICS
 from pyknock.study.draws import draw_knockoffs
 from pyknock.study.problem import read_problem

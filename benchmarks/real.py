@@ -16,8 +16,8 @@ import pandas as pd
 from benchmarks import peers, planted, rule, store, tables
 from benchmarks.contenders import CONTENDERS
 from pyknock.conditional.evidence import PreparedTest
-from pyknock.data import read_response
 from pyknock.datasets import Design
+from pyknock.families.reading import read_response
 from pyknock.statistics import STATISTICS
 from pyknock.study.problem import read_problem
 

@@ -16,8 +16,8 @@ from benchmarks import planted, rule, store
 from benchmarks.contenders import CONTENDERS
 from benchmarks.validity_report import write_report
 from pyknock.conditional.evidence import PreparedTest
-from pyknock.data import read_response
 from pyknock.datasets import DESIGNS, make_design, make_outcome
+from pyknock.families.reading import read_response
 from pyknock.statistics import STATISTICS
 from pyknock.study.problem import read_problem
 

@@ -61,6 +61,9 @@ RENAMED = {
 # Single names, each with its new place. A move adds those that the docs offer and those that pickles hold.
 MOVED_NAMES = {
     "analysis.problem.Problem": "study.problem.Problem",
+    "data.read_response": "families.reading.read_response",
+    "data.response.FAMILIES": "families.FAMILIES",
+    "data.response.read_response": "families.reading.read_response",
     "diagnostics.moments.Pairs": "generators.exchangeability.moments.Pairs",
     "filters.threshold.threshold": "multiplicity.threshold.threshold",
     "selection.direction.directions": "knockoff_filter.direction.directions",

@@ -7,6 +7,8 @@ import difflib
 from typing import Any
 
 import pyknock
+from pyknock.families import FAMILIES
+from pyknock.study.description import ROW_ARGUMENTS
 
 _EXIT_CODES = "Exit codes: 0 success, 1 the run failed, 2 a mistake in the arguments or the data."
 _GENERATORS = ["vae", "catvae", "gaussian", "fixed"]
@@ -92,17 +94,16 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--family",
         default="auto",
-        choices=["auto", "gaussian", "binomial", "multinomial", "poisson", "cox"],
+        choices=["auto", *FAMILIES],
         help="the kind of response (default: tell from its values)",
     )
     for flag, text in (
         ("--event", "1 for an event and 0 for censoring; the response is then the time, in a Cox model"),
         ("--start", "with --event: the time at which each row begins to be at risk"),
-        ("--exposure", "with --family poisson: each row's time at risk or size"),
-        ("--clusters", "which rows belong together, such as a patient's visits"),
     ):
         parser.add_argument(flag, metavar="COLUMN", help=text)
-    parser.add_argument("--strata", nargs="+", metavar="COLUMN", help="with --event: what gets a baseline hazard")
+    for name, argument in ROW_ARGUMENTS.items():
+        parser.add_argument(f"--{name}", nargs="+" if argument.several else None, metavar="COLUMN", help=argument.help)
     parser.add_argument("--calibrate", action="store_true", help="also measure FDR and power on simulated outcomes")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes for the draws; -1 for all cores")
     parser.add_argument("--report", metavar="HTML", help="write a report with pictures")

@@ -20,6 +20,8 @@ from pyknock.cli.messages import in_flags
 from pyknock.cli.output import check_targets, write_csv
 from pyknock.data.columns import resolve_kind
 from pyknock.data.table import read_table
+from pyknock.families import SURVIVAL, family_class
+from pyknock.study.description import ROW_ARGUMENTS
 from pyknock.study.problem import read_problem
 
 
@@ -59,28 +61,28 @@ def select(options: Namespace) -> None:
 def _analysis(options: Namespace) -> tuple[pd.DataFrame, Any, dict[str, Any], dict[str, Any]]:
     """X, y, the arguments that an analysis shares with its calibration, and those that describe its outcome."""
     check_targets([options.output, options.report, options.save], [options.file, options.model])
-    if options.event is None and (options.family == "cox" or options.start):
+    family = SURVIVAL if options.event and options.family == "auto" else options.family
+    survival = family != "auto" and family_class(family).survival
+    if options.event is None and (survival or options.start):
         raise ValueError("A survival outcome needs --event, with its time as --response.")
-    if options.event and options.family not in ("auto", "cox"):
-        raise ValueError(f"--event makes a survival outcome, so --family cannot be {options.family}.")
-    if options.calibrate and (options.strata or options.exposure or options.clusters):
-        raise ValueError(
-            "--calibrate simulates independent rows, so it cannot take --strata, --exposure or --clusters."
-        )
+    if options.event and not survival:
+        raise ValueError(f"--event makes a survival outcome, so --family cannot be {family}.")
+    given = {name: np.ravel(value).tolist() for name in ROW_ARGUMENTS if (value := getattr(options, name))}
+    if options.calibrate and given:
+        refused = " or ".join(f"--{name}" for name in given)
+        raise ValueError(f"--calibrate simulates independent rows, so it cannot take {refused}.")
     frame = _read(options.file, options)
     flags = [flag for flag in ("start", "response", "event") if getattr(options, flag) is not None]
     outcomes = [_find(getattr(options, flag), frame, f"--{flag}") for flag in flags]
-    per_row: dict[str, Any] = {
-        flag: _find(name, frame, f"--{flag}") for flag in ("exposure", "clusters") if (name := getattr(options, flag))
-    }
-    strata = [_find(name, frame, "--strata") for name in options.strata or []]
-    X, shared = _prepare(frame, options, [*outcomes, *per_row.values(), *strata])
+    given = {name: [_find(column, frame, f"--{name}") for column in columns] for name, columns in given.items()}
+    used = [column for columns in given.values() for column in columns]
+    X, shared = _prepare(frame, options, [*outcomes, *used])
     # Excluded columns stay in sight, since an identifier among them shows that rows are repeated.
     unread = [name for name in frame if name not in X and name not in outcomes]
     shared.update(fdr=options.fdr, n_jobs=options.jobs, random_state=as_seed(options.seed))
-    shared["exclude"] = [name for name in unread if name not in (*per_row.values(), *strata)]
-    outcome = {"family": "cox" if options.event else options.family, "strata": strata or None, **per_row}
-    return frame[[*X, *unread]], frame[outcomes if options.event else outcomes[0]], shared, outcome
+    shared["exclude"] = [name for name in unread if name not in used]
+    by_row = {name: columns if ROW_ARGUMENTS[name].several else columns[0] for name, columns in given.items()}
+    return frame[[*X, *unread]], frame[outcomes if options.event else outcomes[0]], shared, {"family": family, **by_row}
 
 
 def _finish(result: Any, options: Namespace, X: pd.DataFrame, calibrated: dict[str, Any]) -> None:

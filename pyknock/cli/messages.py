@@ -2,6 +2,9 @@
 
 import re
 
+from pyknock.families import FAMILIES, SURVIVAL
+from pyknock.study.description import ROW_ARGUMENTS
+
 _FLAGS = {
     "`column_types`": "--type",
     "`groups`": "--groups",
@@ -11,11 +14,9 @@ _FLAGS = {
     "`n_draws`": "--draws",
     "`n_jobs`": "--jobs",
     "`fdr`": "--fdr",
-    "`strata`": "--strata",
-    "`exposure`": "--exposure",
-    "`clusters`": "--clusters",
-    '`family="cox"`': "--event",
-    **{f'`family="{name}"`': f"--family {name}" for name in ("gaussian", "multinomial", "poisson")},
+    **{f"`{name}`": f"--{name}" for name in ROW_ARGUMENTS},
+    **{f'`family="{name}"`': f"--family {name}" for name in FAMILIES},
+    f'`family="{SURVIVAL}"`': "--event",
     "`VAEKnockoffs`": "--generator vae",
     "`conditional_test`": "`pyknock test`",
     "`diagnose`": "`pyknock diagnose`",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyknock.conditional.forward import stable_inverse
-from pyknock.families import Unweighted, Working
+from pyknock.families.working import Working
 
 # A judgement: the share of the outcome's information that the ridge regression may use up.
 _RIDGE_SHARE = 0.08
@@ -41,7 +41,7 @@ class Adjustment:
         self.groups = np.r_[np.full(len(fitted), -1), ridge.groups]
         self.penalty = np.where(self.groups >= 0, ridge.penalty * working.weights.mean(), 0.0)
         cross = working.weigh(fitted) @ self.controls.T
-        gram = ridge.gram if isinstance(working, Unweighted) else working.gram(others)
+        gram = ridge.gram if working.unweighted else working.gram(others)
         whole = np.vstack([cross, np.hstack([cross[:, len(fitted) :].T, gram])])
         self.inverse = stable_inverse(whole + np.diag(self.penalty))
         self.scores = self.controls @ working.residual

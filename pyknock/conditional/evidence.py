@@ -13,13 +13,13 @@ from pyknock._progress import Progress
 from pyknock._random import stream
 from pyknock._threads import one_thread
 from pyknock.conditional.basis import Basis
-from pyknock.conditional.comparisons import comparisons_of
 from pyknock.conditional.instruments import expected_terms, make_instruments
 from pyknock.conditional.score import Score, combined_pvalue, half_width
 from pyknock.conditional.terms import make_terms
 from pyknock.conditional.variables import score_variables
 from pyknock.data import Response
 from pyknock.data.derived import find_relations
+from pyknock.families.reading import family_of
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.generators.second_order.fixed import FixedXKnockoffs
 from pyknock.study.draws import redraw_columns
@@ -81,7 +81,7 @@ class PreparedTest:
     def __call__(self, response: Response) -> Evidence:
         problem, instruments = self.problem, self.instruments
         pvalues = np.ones(len(problem.labels))
-        families = comparisons_of(response)
+        families = family_of(response).comparisons()
         usable = [(label, family) for label, family in families if family.n_cases >= MIN_CASES]
         if not usable:
             note = f"not tested: y has fewer than {MIN_CASES} cases"
@@ -93,7 +93,7 @@ class PreparedTest:
         with one_thread(), Progress("Testing", total, "variable", self.progress) as bar:
             scores = {
                 label: score_variables(
-                    family, self.terms, instruments, problem.adjusted, response.clusters, bar.advance
+                    family, self.terms, instruments, problem.adjusted, response.by_row.get("clusters"), bar.advance
                 )
                 for label, family in usable
             }

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from pyknock.families import Family, Working
+from pyknock.families.base import SingleIndex
+from pyknock.families.working import Working
 
 # A judgement: the chi-squared that a further term of a variable in the model needs. Most effects are not straight.
 _FURTHER_TERM = 7.0
@@ -36,7 +37,7 @@ class Pool:
         fitted: np.ndarray,
         working: Working,
         residual: np.ndarray,
-        family: Family,
+        family: SingleIndex,
         n_linear: int = 0,
     ) -> None:
         self.n_linear = n_linear

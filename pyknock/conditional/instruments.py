@@ -18,9 +18,10 @@ from pyknock._checks import listing
 from pyknock.conditional.basis import MIN_LEVEL_ROWS, Basis
 from pyknock.conditional.forward import Pool, entry_bar
 from pyknock.conditional.terms import Terms, centred
-from pyknock.data import Table
+from pyknock.data import Response, Table
 from pyknock.data.derived import Relation
-from pyknock.families import Gaussian
+from pyknock.families import NUMBERS
+from pyknock.families.gaussian import Gaussian
 
 # A judgement: where the other columns leave less than this share of a column's variance, what is left is more
 # likely an error of the generator than information.
@@ -99,7 +100,7 @@ def _purify(instruments: np.ndarray, used: np.ndarray, terms: Terms) -> None:
             seen, shortlist = terms.seen[terms.column[term]], np.argsort(-evidence, kind="stable")[:_SHORTLIST]
             shortlist = shortlist[evidence[shortlist] > 0]
             controls = centred(terms.standardised(shortlist), seen)
-            family = Gaussian(instruments[term].astype(float))
+            family = Gaussian(Response(instruments[term].astype(float), NUMBERS))
             working = family.working(family.start())
             groups = np.repeat(terms.group[shortlist, None], 2, axis=1)
             pool = Pool(controls, groups, np.full(len(controls), bar), np.ones((1, n)), working, family.y, family)

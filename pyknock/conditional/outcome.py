@@ -13,7 +13,8 @@ import numpy as np
 from pyknock.conditional.forward import Pool, entry_bar, stable_inverse
 from pyknock.conditional.products import Products
 from pyknock.conditional.terms import Terms
-from pyknock.families import Family, Working
+from pyknock.families.base import SingleIndex
+from pyknock.families.working import Working
 
 # Judgements. Too large a model costs power, and too small a one leaves more to the generator.
 _INFORMATION_PER_TERM = 6
@@ -50,7 +51,7 @@ class Search:
         model: The model that may use every column.
     """
 
-    def __init__(self, family: Family, terms: Terms, forced: np.ndarray) -> None:
+    def __init__(self, family: SingleIndex, terms: Terms, forced: np.ndarray) -> None:
         self.family, self.terms = family, terms
         eta = family.start()
         constant = Model(np.ones((1, len(eta))), np.full((1, 2), -1), np.zeros(1), eta)
@@ -110,7 +111,7 @@ class Search:
         )
 
 
-def fit(model: Model, family: Family, precision: float = _PRIOR) -> Model:
+def fit(model: Model, family: SingleIndex, precision: float = _PRIOR) -> Model:
     """Maximise the likelihood by Newton steps, each halved until it helps."""
     prior = np.r_[1e-8, np.full(len(model.terms) - 1, 1e-8 if family.linear else precision)]
 

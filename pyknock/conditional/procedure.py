@@ -10,6 +10,7 @@ from pyknock.conditional.evidence import PreparedTest, check_generator
 from pyknock.conditional.result import ConditionalTestResult
 from pyknock.conditional.trials import ConditionalMethod
 from pyknock.data import ColumnTypes
+from pyknock.study.description import Description
 from pyknock.study.reading import read_study
 from pyknock.study.simulation import choose_generator
 
@@ -57,13 +58,12 @@ def conditional_test(
         clusters: Which rows belong together, such as a patient's visits: a column of X, or a label for each row.
         progress: Whether to show progress; by default only for a step that takes over five seconds.
     """
+    description = Description.among(locals())
     fdr = check_fraction("fdr", fdr)
     check_flag("progress", progress is not None and progress)
     check_generator(generator)
     seed = as_seed(random_state)
-    layout = {"groups": groups, "covariates": covariates, "exclude": exclude, "column_types": column_types}
-    per_row = {"strata": strata, "exposure": exposure, "clusters": clusters}
-    study = read_study(X, y, family, generator, **layout, **per_row)
+    study = read_study(X, y, family, generator, description)
     problem, rows, response = study.problem, study.rows, study.response
     assert response is not None
 
@@ -83,5 +83,5 @@ def conditional_test(
         classes=response.classes,
         n_rows=len(rows),
         seed=seed,
-        n_clusters=None if response.clusters is None else int(response.clusters.max()) + 1,
+        n_clusters=int(response.by_row["clusters"].max()) + 1 if "clusters" in response.by_row else None,
     )

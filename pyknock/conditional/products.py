@@ -7,7 +7,7 @@ import numpy as np
 from pyknock.conditional.forward import entry_bar
 from pyknock.conditional.terms import Terms
 from pyknock.data.features import standardise
-from pyknock.families import Working
+from pyknock.families.working import Working
 
 # Judgements, for speed. A product that is missed is left to the generator.
 _KEPT = 30  # Pairs from each screening.

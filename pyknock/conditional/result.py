@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pyknock.conditional.evidence import Evidence
-from pyknock.conditional.summary import RATIOS, Summary, as_ratios
+from pyknock.conditional.summary import Summary, as_ratios
+from pyknock.families import family_class
 from pyknock.multiplicity.bh import bh_qvalues
 from pyknock.study.problem import Problem
 from pyknock.study.selected import Selected
@@ -86,7 +87,7 @@ class ConditionalTestResult(Selected):
         single = self.effects.drop_duplicates("variable", keep=False).set_index("variable")
         bounds = single[["effect", "lower", "upper"]].astype(float).reindex(self.problem.names)
         frame = bounds.reset_index(names="variable")
-        if ratio := RATIOS.get(self.family):
+        if ratio := family_class(self.family).effect.ratio:
             frame[[ratio.replace(" ", "_"), "ratio_lower", "ratio_upper"]] = as_ratios(bounds).to_numpy()
         chosen = np.isin(np.arange(len(frame)), self.selected)
         frame = frame.assign(pvalue=self.pvalues, qvalue=self.qvalues, selected=chosen, note=self.notes)
@@ -119,12 +120,6 @@ class ConditionalTestResult(Selected):
 
 def summarise(result: ConditionalTestResult) -> Summary:
     """What the printout, the plot and the report of a result are made from."""
-    if result.family == "gaussian":
-        effect = "An effect is the change in the mean of y"
-    elif not result.classes:
-        effect = f"A {RATIOS[result.family]} multiplies the {RATIOS[result.family].split()[0]}"
-    elif len(result.classes) == 2:
-        effect = f"An odds ratio is that of y = {result.classes[1]!r} against {result.classes[0]!r}"
-    else:
-        effect = "An odds ratio is that of the classes of y named beside it,"
-    return Summary(result.to_frame().iloc[result.problem.places], result.effects, RATIOS.get(result.family), effect)
+    effect = family_class(result.family).effect
+    variables = result.to_frame().iloc[result.problem.places]
+    return Summary(variables, result.effects, effect.ratio, effect.explain(result.classes))

@@ -9,8 +9,9 @@ from scipy import special
 
 from pyknock.conditional.adjustment import Adjustment
 from pyknock.conditional.tails import corrected_score, normal_score
-from pyknock.conditional.variance import Spread, noise_of, null_spread
-from pyknock.families import Family, Working
+from pyknock.families.base import SingleIndex
+from pyknock.families.variance import NullLaw
+from pyknock.families.working import Working
 
 # The share of the level that the linear terms get alone; the rest goes to all terms together. A judgement: most
 # effects are close to monotone, and a strong curve can spare a factor of ten in its p-value.
@@ -36,7 +37,7 @@ class Score:
 
 
 def score_test(
-    family: Family, adjustment: Adjustment, instruments: np.ndarray, linear: np.ndarray, group: int
+    family: SingleIndex, adjustment: Adjustment, instruments: np.ndarray, linear: np.ndarray, group: int
 ) -> Score:
     """Test whether the ``instruments`` are correlated with the residual of y. The first are those of ``linear``."""
     working = adjustment.working
@@ -45,20 +46,20 @@ def score_test(
     unknown = np.full(len(linear), np.nan)
     if not n_linear or dof - len(directions) < 2:
         return Score(np.empty(0), np.empty(0), unknown, unknown, np.inf)
-    left, dof = noise_of(family, working, directions, residual, dof)
+    noise, dof = family.noise(working, directions, residual, dof)
     straight = directions[:n_linear]
-    spread = null_spread(family, working, straight, left, dof)
-    scores = everything = _normal_scores(straight, working, spread)
+    law = family.null_law(working, straight, noise, dof)
+    scores = everything = _normal_scores(straight, working, law)
     if len(directions) > n_linear:
-        everything = _normal_scores(directions, working, null_spread(family, working, directions, left, dof))
+        everything = _normal_scores(directions, working, family.null_law(working, directions, noise, dof))
 
     # Instrumental-variable estimates: a change b of the slopes moves the linear scores by response @ b.
     response = working.weigh(straight) @ linear.T
     if n_linear < len(linear) or np.linalg.svd(response, compute_uv=False)[-1] < 1e-8:
-        return Score(scores, everything, unknown, unknown, spread.dof)
+        return Score(scores, everything, unknown, unknown, law.dof)
     solver = np.linalg.inv(response)
-    error = np.sqrt(np.diag(solver @ spread.covariance @ solver.T))
-    return Score(scores, everything, solver @ (straight @ working.residual), error, spread.dof)
+    error = np.sqrt(np.diag(solver @ law.covariance @ solver.T))
+    return Score(scores, everything, solver @ (straight @ working.residual), error, law.dof)
 
 
 def combined_pvalue(parts: list[Score]) -> float:
@@ -73,11 +74,11 @@ def combined_pvalue(parts: list[Score]) -> float:
     return float(np.clip(pvalue, 1e-300, _BELOW_ONE))
 
 
-def _normal_scores(directions: np.ndarray, working: Working, spread: Spread) -> np.ndarray:
-    whitened = np.linalg.inv(np.linalg.cholesky(spread.covariance)) @ directions
+def _normal_scores(directions: np.ndarray, working: Working, law: NullLaw) -> np.ndarray:
+    whitened = np.linalg.inv(np.linalg.cholesky(law.covariance)) @ directions
     centred = whitened - (whitened @ working.weights / working.weights.sum())[:, None]  # Cox's has no intercept.
     pairs = zip(whitened @ working.residual, centred, strict=True)
-    return np.array([corrected_score(normal_score(t, spread.dof), each, spread.noise) for t, each in pairs])
+    return np.array([corrected_score(normal_score(t, law.dof), each, law.noise) for t, each in pairs])
 
 
 def half_width(score: Score) -> np.ndarray:

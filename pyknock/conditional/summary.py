@@ -11,7 +11,6 @@ import pandas as pd
 
 from pyknock._checks import listing
 
-RATIOS = {"binomial": "odds ratio", "multinomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 _BOUNDS = ["effect", "lower", "upper"]
 _PLOTTED = 25
 

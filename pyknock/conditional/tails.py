@@ -2,35 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
+from pyknock.families.variance import Noise
+
 _NEAR_CENTRE = 1.0  # Within this many standard deviations the correction changes no decision.
 _FAR = 37.0  # Beyond this, a normal tail is below the least double.
-
-
-@dataclass(frozen=True)
-class Noise:
-    """Each row's residual as a compensated sum of jumps up and down, all of length ``jump``.
-
-    With cumulants k2, k3 and k4, ``variance`` is proportional to k2, ``skew`` is k3 / k2, and ``jump`` squared is
-    k4 / k2. A rare event or a count jumps one way only; without jumps the law is normal.
-    """
-
-    variance: np.ndarray
-    skew: np.ndarray | float
-    jump: np.ndarray | float
-
-    @classmethod
-    def like(cls, errors: np.ndarray, variance: np.ndarray) -> Noise:
-        """Noise of this ``variance`` with the third and fourth cumulants of ``errors``, which have that variance."""
-        squares = errors**2
-        second = squares.sum() + 1e-300
-        skew = np.sum(squares * errors) / second
-        excess = np.sum(squares**2) / second - 3 * second * np.sum(variance**2) / variance.sum() ** 2
-        return cls(variance, skew, np.sqrt(max(excess, skew**2)))
 
 
 def normal_score(t: float, dof: float) -> float:

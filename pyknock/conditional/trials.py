@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyknock.conditional.evidence import PreparedTest
-from pyknock.data import read_response
+from pyknock.families.reading import read_response
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.multiplicity.bh import bh_qvalues
 from pyknock.study.problem import Problem

@@ -14,19 +14,19 @@ from dataclasses import replace
 import numpy as np
 
 from pyknock.conditional.adjustment import Adjustment, Ridge
-from pyknock.conditional.clusters import Clustered
 from pyknock.conditional.gaps import biased_rows
 from pyknock.conditional.instruments import Instruments
 from pyknock.conditional.outcome import WEAK_PRIOR, Model, Search, fit
 from pyknock.conditional.score import Score, score_test
 from pyknock.conditional.terms import Terms
-from pyknock.families import Family, Poisson
+from pyknock.families.base import SingleIndex
+from pyknock.families.clustered import Clustered
 
 _MAX_RIDGE_TERMS = 1200  # Beyond this, the cost of the ridge adjustment is out of all proportion.
 
 
 def score_variables(
-    family: Family,
+    family: SingleIndex,
     terms: Terms,
     instruments: Instruments,
     covariates: np.ndarray,
@@ -46,11 +46,11 @@ def score_variables(
     return scores
 
 
-def _search(family: Family, terms: Terms, forced: np.ndarray, clusters: np.ndarray | None) -> Search:
+def _search(family: SingleIndex, terms: Terms, forced: np.ndarray, clusters: np.ndarray | None) -> Search:
     """A first model shows the over-dispersion of counts and the correlation in clusters. Later ones allow for it."""
     search = Search(family, terms, forced)
-    if isinstance(family, Poisson):
-        family = Poisson(family.y, family.exposure, family.estimate_excess(search.model.eta))
+    if (shaped := family.with_shape(search.model.eta)) is not family:
+        family = shaped
         search = Search(family, terms, forced)
     if clusters is not None:
         # Taken as independent, the rows overfit what is constant in a cluster, and so hide its correlation.

@@ -1,7 +1,10 @@
 """Tables in, typed columns out, and back again."""
 
+from typing import TYPE_CHECKING
+
+from pyknock._aliases import forwarder
 from pyknock.data.columns import KINDS, Column, ColumnTypes
-from pyknock.data.response import Response, read_response
+from pyknock.data.response import Response
 from pyknock.data.table import Table, read_like, read_pair, read_table
 
 __all__ = [
@@ -12,6 +15,9 @@ __all__ = [
     "Table",
     "read_like",
     "read_pair",
-    "read_response",
     "read_table",
 ]
+
+
+if not TYPE_CHECKING:
+    __getattr__ = forwarder(__name__)

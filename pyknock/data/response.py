@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pyknock._checks import check_choice, listing, warn
+from pyknock._aliases import forwarder
+from pyknock._checks import listing
 from pyknock.data import series
-from pyknock.data.survival import is_survival, read_survival
+from pyknock.data.columns import Column
+from pyknock.data.survival import is_survival
 from pyknock.data.table import Table
 
-FAMILIES = ("gaussian", "binomial", "multinomial", "poisson", "cox")
 MIN_ROWS = 10
-_MAX_CLASS_CODES = 5
 
 
 @dataclass(frozen=True)
 class Response:
-    """The observed outcomes: numbers or counts, positions in ``classes``, or for ``"cox"`` 1 for an event.
+    """The observed outcomes of the named ``family``: numbers or counts, positions in ``classes``, or 1 for an event.
 
-    A Cox outcome has a ``time``, and may have a ``start`` and ``strata``. Counts may have an ``exposure``. Any
-    outcome may have ``clusters``. Strata and clusters are numbered from 0.
+    A survival outcome has a ``time``, and may have a ``start``. ``by_row`` holds what else the study knows of each
+    row, by the name of its argument. Labels there, such as strata and clusters, are numbered from 0.
     """
 
     values: np.ndarray
@@ -31,14 +32,12 @@ class Response:
     classes: tuple[Any, ...] = ()
     time: np.ndarray | None = None
     start: np.ndarray | None = None
-    strata: np.ndarray | None = None
-    exposure: np.ndarray | None = None
-    clusters: np.ndarray | None = None
+    by_row: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def take(self, rows: np.ndarray) -> Response:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        taken: dict[str, Any] = {name: value[rows] for name, value in arrays.items() if isinstance(value, np.ndarray)}
-        return replace(self, **taken)
+        time, start = (None if times is None else times[rows] for times in (self.time, self.start))
+        by_row = {name: values[rows] for name, values in self.by_row.items()}
+        return replace(self, values=self.values[rows], time=time, start=start, by_row=by_row)
 
 
 def observed_rows(y: Any, table: Table) -> np.ndarray:
@@ -82,57 +81,43 @@ def take_rows(y: Any, rows: np.ndarray) -> Any:
     return np.array(np.asarray(y, dtype=object)[rows].tolist())
 
 
-def read_response(y: Any, family: str = "auto") -> Response:
-    """Validate an outcome without gaps and settle its family.
+@dataclass(frozen=True)
+class Variable:
+    """An outcome of one column, before it has a family. ``values`` are numbers, or positions in the column's levels."""
 
-    ``"auto"`` gives binomial for two values, multinomial for more than two labels, Gaussian for numbers, and Cox
-    for a survival array.
-    """
-    if isinstance(y, Response):
+    column: Column
+    values: np.ndarray
+    distinct: np.ndarray
+
+    def classes(self) -> tuple[Any, ...]:
+        levels = self.column.levels
+        return tuple(self.distinct.tolist() if levels is None else (levels[int(value)] for value in self.distinct))
+
+    def codes(self) -> np.ndarray:
+        """Each row's position in `classes`."""
+        codes = np.searchsorted(self.distinct, self.values)
+        if rare := [label for label, count in zip(self.classes(), np.bincount(codes), strict=True) if count < 2]:
+            raise ValueError(f"The class {listing(rare)} of y occurs only once. Merge it with another or leave it out.")
+        return codes
+
+
+def read_variable(y: Any) -> Variable:
+    """Validate an outcome of one column without gaps."""
+    if isinstance(y, Variable):
         return y
-    check_choice("family", family, ("auto", *FAMILIES))
-    if is_survival(y) and family not in ("auto", "cox"):
-        raise ValueError(f"y is a survival outcome, so its family is 'cox', not {family!r}.")
-    if family == "cox" or is_survival(y):
-        _refuse_gaps(pd.DataFrame(y))
-        start, time, event = read_survival(y)
-        return Response(event, "cox", time=time, start=start)
     outcome = _as_series(y)
-    _refuse_gaps(outcome)
+    refuse_gaps(outcome)
     column = series.describe(outcome, "y", None)
     values = series.to_numbers(outcome, column)
     if np.isinf(values).any():
         raise ValueError(f"y has an infinite value in row {np.isinf(values).argmax() + 1} (counting from 1).")
-    distinct, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    distinct = np.unique(values)
     if len(distinct) < 2:
         raise ValueError("y is constant, so no variable can be associated with it.")
-    if family == "auto":
-        family = "binomial" if len(distinct) == 2 else "gaussian" if column.levels is None else "multinomial"
-    if family == "poisson" and (column.levels not in (None, (False, True)) or distinct[0] < 0):
-        raise ValueError(f"The Poisson family needs counts, but y holds {'labels' if column.levels else 'negatives'}.")
-    if family in ("gaussian", "poisson"):
-        if column.kind == "categorical":
-            raise ValueError("y holds unordered labels, so its family is 'multinomial', not 'gaussian'.")
-        return Response(values, family)
-    classes = tuple(distinct.tolist() if column.levels is None else (column.levels[int(v)] for v in distinct))
-    if family == "binomial" and len(classes) != 2:
-        raise ValueError(f"The binomial family needs two values of y, but it has {len(classes)}: {listing(classes)}.")
-    if rare := [label for label, count in zip(classes, counts, strict=True) if count < 2]:
-        raise ValueError(f"The class {listing(rare)} of y occurs only once. Merge it with another or leave it out.")
-    return Response(codes, family, classes)
+    return Variable(column, values, distinct)
 
 
-def warn_of_class_codes(response: Response) -> None:
-    """For a family that was told from y: a few whole numbers may well be the codes of classes."""
-    distinct = np.unique(response.values)
-    if response.family == "gaussian" and len(distinct) <= _MAX_CLASS_CODES and (distinct == distinct.round()).all():
-        warn(
-            f"y takes only the values {listing(distinct.astype(int))}, and is fitted as a number. If they are codes "
-            'of classes, pass `family="multinomial"`; if not, `family="gaussian"` silences this.'
-        )
-
-
-def _refuse_gaps(y: pd.Series | pd.DataFrame) -> None:
+def refuse_gaps(y: pd.Series | pd.DataFrame) -> None:
     if count := int(y.isna().to_numpy().sum()):
         raise ValueError(f"y has {count} missing values. Leave those rows out, or use `select`.")
 
@@ -147,3 +132,7 @@ def _as_series(y: Any) -> pd.Series:
         hint = ' For times and events, pass `family="cox"`.' if array.shape[1:] in ((2,), (3,)) else ""
         raise ValueError(f"y must be a single column, but it has shape {array.shape}.{hint}")
     return pd.Series(array.ravel())
+
+
+if not TYPE_CHECKING:
+    __getattr__ = forwarder(__name__)

@@ -1,8 +1,22 @@
-"""The likelihood of each kind of outcome, for the lasso and for the test alike."""
+"""The kinds of outcome. A new one is a `Family` in a file here, and a line in `FAMILIES`."""
 
-from pyknock.families.base import Family, Unweighted, Working
-from pyknock.families.choice import family_of
-from pyknock.families.cox import Cox
-from pyknock.families.glm import Binomial, Gaussian, Poisson
+from __future__ import annotations
 
-__all__ = ["Binomial", "Cox", "Family", "Gaussian", "Poisson", "Unweighted", "Working", "family_of"]
+import importlib
+from typing import Any
+
+# Each name's class, in the module of that name. It is imported when asked for, so that `--help` stays instant.
+FAMILIES = {
+    "gaussian": "Gaussian",
+    "binomial": "Binomial",
+    "multinomial": "Multinomial",
+    "poisson": "Poisson",
+    "cox": "Cox",
+}
+# The families that y gets by its form: numbers, two values, several labels, and times with events.
+NUMBERS, TWO_CLASSES, CLASSES, SURVIVAL = "gaussian", "binomial", "multinomial", "cox"
+
+
+def family_class(name: str) -> Any:
+    """The `Family` subclass that is registered under ``name``."""
+    return getattr(importlib.import_module(f"{__name__}.{name}"), FAMILIES[name])

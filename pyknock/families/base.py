@@ -1,52 +1,81 @@
-"""An outcome as a weighted least-squares problem near a linear predictor (McCullagh and Nelder, 1989)."""
+"""What a family owns: how it reads y, its likelihood, the null variance of its scores, and the name of its effect."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from pyknock.data import Response
+from pyknock.families.variance import NullLaw
+from pyknock.families.working import Working
+
 
 @dataclass(frozen=True)
-class Working:
-    """The gradient of the log-likelihood in each row's linear predictor, and the diagonal part of its curvature."""
+class Effect:
+    """``ratio`` names the exponential of a slope, if that has a name. ``meaning`` starts a sentence on what it is."""
 
-    residual: np.ndarray
-    weights: np.ndarray
+    ratio: str | None
+    meaning: str
 
-    def weigh(self, terms: np.ndarray) -> np.ndarray:
-        """Terms x rows, times the curvature matrix."""
-        return terms * self.weights
-
-    def gram(self, terms: np.ndarray) -> np.ndarray:
-        """The curvature in the coefficients of ``terms``."""
-        scaled = terms * np.sqrt(self.weights).astype(terms.dtype)
-        return scaled @ scaled.T
-
-    def contributions(self, terms: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        """Each row's share in the scores of ``terms``, for a ``residual`` at or near this one."""
-        return terms * residual
+    def explain(self, classes: tuple[Any, ...]) -> str:
+        return self.meaning
 
 
-class Unweighted(Working):
-    def weigh(self, terms: np.ndarray) -> np.ndarray:
-        return terms
+class Targets(NamedTuple):
+    """Outputs x rows of ``values`` for the lasso's coordinate descent, in multiples of ``unit``."""
 
-    def gram(self, terms: np.ndarray) -> np.ndarray:
-        return terms @ terms.T
+    values: np.ndarray
+    unit: float = 1.0
 
 
 class Family(ABC):
-    """An outcome in some ``rows`` of the table. ``n_cases`` counts its events, or all rows if it has none.
+    """A kind of outcome. An instance holds one ``response`` of that kind."""
 
-    ``size`` is the number of rows of a numeric outcome that would hold as much information.
+    effect: Effect
+    takes: ClassVar[tuple[str, ...]] = ()  # The arguments of a study that its likelihood uses, such as "strata".
+    survival: ClassVar[bool] = False  # Whether y holds times and events.
+    categorical: ClassVar[bool] = False  # Whether the values are classes or events, which folds share out evenly.
+    linear = False  # Whether it is least squares, so that the curvature is the same at every linear predictor.
+
+    def __init__(self, response: Response) -> None:
+        self.response = response
+
+    @classmethod
+    def read(cls, y: Any, name: str) -> Response:
+        """Validate ``y``, which has no gaps, as an outcome of the family that is registered as ``name``."""
+        raise NotImplementedError(f"{cls.__name__} does not read outcomes.")
+
+    @abstractmethod
+    def comparisons(self) -> list[tuple[str, SingleIndex]]:
+        """The outcome as independent parts for the test, each with its name and one linear predictor."""
+
+    @abstractmethod
+    def null_residual(self) -> np.ndarray | None:
+        """Each row's residual in the model without variables, or ``None`` if one number cannot hold it."""
+
+    def targets(self) -> Targets | None:
+        """For least squares or logistic regression. Without targets, the lasso takes Newton steps."""
+        return None
+
+    def for_learner(self) -> np.ndarray | None:
+        """Numbers to stand for y in a learner that has no such family, or ``None`` if y needs no stand-in."""
+        return None
+
+
+class SingleIndex(Family):
+    """A family with one linear predictor, eta, for an outcome in some ``rows`` of the table.
+
+    ``n_cases`` counts its events, or all rows if it has none. ``size`` is the number of rows of a numeric outcome
+    that would hold as much information.
     """
 
     rows: np.ndarray | slice = slice(None)
     n_cases: float
     size: float
-    linear = False  # Whether the curvature is the same at every linear predictor.
+    row_by_row: ClassVar[bool] = True  # Whether the likelihood is a product over rows, as a partial one is not.
 
     @abstractmethod
     def start(self) -> np.ndarray:
@@ -59,6 +88,29 @@ class Family(ABC):
     @abstractmethod
     def working(self, eta: np.ndarray) -> Working: ...
 
+    @abstractmethod
+    def null_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
+        """The null law of the scores ``directions`` x residual. The directions are orthonormal under the curvature.
+
+        ``noise`` and ``dof`` are from `noise`.
+        """
+
+    def noise(
+        self, working: Working, directions: np.ndarray, residual: np.ndarray, dof: float
+    ) -> tuple[np.ndarray, float]:
+        """The residual from which to estimate a variance, and its degrees of freedom. The ``directions`` are fitted."""
+        return residual - working.weigh((directions @ residual)[None] @ directions)[0], dof - len(directions)
+
     def dispersion(self, working: Working) -> float:
         """The variance of a score per unit of its curvature."""
         return 1.0
+
+    def with_shape(self, eta: np.ndarray) -> SingleIndex:
+        """The family with its further parameters estimated at ``eta``: itself, if it has none."""
+        return self
+
+    def comparisons(self) -> list[tuple[str, SingleIndex]]:
+        return [("", self)]
+
+    def null_residual(self) -> np.ndarray:
+        return self.working(self.start()).residual

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pyknock.data import Response
-from pyknock.families.base import Family, Working
+from pyknock.data.response import refuse_gaps
+from pyknock.data.survival import read_survival
+from pyknock.families.base import Effect, SingleIndex
+from pyknock.families.variance import Noise, NullLaw
+from pyknock.families.working import Working
 
 _RANGE = 12.0  # Of a log hazard about its mean. Risk sets are differences of sums, which a wider one would spoil.
 
@@ -24,7 +30,7 @@ class RiskSets:
         n, self.rows = len(response.values), np.flatnonzero(response.values)
         start = np.full(n, -np.inf) if response.start is None else response.start
         distinct, ranks = np.unique(np.r_[start, response.time], return_inverse=True)
-        entry, exit_ = ranks.reshape(2, n) + (0 if response.strata is None else response.strata * len(distinct))
+        entry, exit_ = ranks.reshape(2, n) + response.by_row.get("strata", 0) * len(distinct)
         self.rows = self.rows[np.argsort(exit_[self.rows], kind="stable")]
         times, leading, self.time, self.tied = np.unique(exit_[self.rows], True, True, True)
         self.first, self.end = np.searchsorted(times, entry, "right"), np.searchsorted(times, exit_, "right")
@@ -41,7 +47,7 @@ class RiskSets:
             sums -= ((self.by_time @ values[self.rows])[self.time].T * self.left).T
         return sums
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
+    def row_sums(self, values: np.ndarray) -> np.ndarray:
         """The transpose of `sums`: for each row, the sum over the events at which it is at risk."""
         totals = np.cumsum(self.by_time @ values, axis=0)
         totals = np.concatenate([np.zeros((1, *values.shape[1:])), totals])
@@ -64,7 +70,7 @@ class CoxWorking(Working):
         return self.sets.sums(np.multiply(terms.T, self.risk[:, None], order="C")) / self.totals[:, None]
 
     def weigh(self, terms: np.ndarray) -> np.ndarray:
-        return terms * self.weights - self.sets.spread(self.means(terms) / self.totals[:, None]).T * self.risk
+        return terms * self.weights - self.sets.row_sums(self.means(terms) / self.totals[:, None]).T * self.risk
 
     def gram(self, terms: np.ndarray) -> np.ndarray:
         terms = terms.astype(float, copy=False)
@@ -79,12 +85,26 @@ class CoxWorking(Working):
         return contributions + terms * (residual - self.residual)
 
 
-class Cox(Family):
+class Cox(SingleIndex):
+    """Times to an event. Tied times get Breslow's approximation, or with ``efron`` Efron's."""
+
+    effect = Effect("hazard ratio", "A hazard ratio multiplies the hazard")
+    takes = ("strata",)
+    survival = categorical = True
+    row_by_row = False
+
     def __init__(self, response: Response, efron: bool = False) -> None:
+        super().__init__(response)
         self.event = response.values
         self.sets = RiskSets(response, efron)
         self.n_cases = self.event.sum()
         self.size = min(2 * self.n_cases, len(self.event))
+
+    @classmethod
+    def read(cls, y: Any, name: str) -> Response:
+        refuse_gaps(pd.DataFrame(y))
+        start, time, event = read_survival(y)
+        return Response(event, name, time=time, start=start)
 
     def start(self) -> np.ndarray:
         return np.zeros(len(self.event))
@@ -95,8 +115,20 @@ class Cox(Family):
 
     def working(self, eta: np.ndarray) -> CoxWorking:
         risk, totals = self._risks(eta)
-        expected = np.maximum(risk * self.sets.spread(1 / totals), 0)
+        expected = np.maximum(risk * self.sets.row_sums(1 / totals), 0)
         return CoxWorking(self.event - expected, expected, self.sets, risk, totals)
+
+    def null_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
+        # The weights depend on y, so each control takes a row's worth of the curvature but none of the variance.
+        # A martingale residual jumps by one, as a count does.
+        return NullLaw(np.eye(len(directions)) * len(noise) / dof, np.inf, Noise(working.weights, 1.0, 1.0))
+
+    def comparisons(self) -> list[tuple[str, SingleIndex]]:
+        """The test follows `coxph` in using Efron's approximation."""
+        return [("", Cox(self.response, efron=True))]
+
+    def for_learner(self) -> np.ndarray:
+        return self.null_residual()
 
     def _risks(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         risk = np.exp(np.clip(eta - eta.mean(), -_RANGE, _RANGE))

@@ -14,6 +14,7 @@ from pyknock._checks import warn
 from pyknock._random import Seed, small_seed
 from pyknock.data import ColumnTypes
 from pyknock.data.survival import is_survival
+from pyknock.families import FAMILIES, SURVIVAL, family_class
 from pyknock.generators.numeric import NumericGenerator
 from pyknock.interop.session import RUnavailableError, evaluate, start, to_numbers, to_r
 from pyknock.statistics.plugin import MatrixStatistic
@@ -128,7 +129,7 @@ class _Statistic:
         bound = self.call.options.get("family")
         if family and bound is not None and bound != family:
             raise ValueError(f"`family` is {family!r}, but {self.call.name} is bound to {bound!r}. Give it once.")
-        offered = None if bound is not None else family or ("cox" if is_survival(y) else None)
+        offered = None if bound is not None else family or (SURVIVAL if is_survival(y) else None)
         return to_numbers(self.call(seed, X, Xk, _outcome(y, offered or bound), family=offered))
 
 
@@ -137,7 +138,7 @@ def _outcome(y: Any, family: Any) -> Any:
         y = pd.DataFrame(y)
     if np.ndim(y) == 2 and np.shape(y)[1] == 1:
         y = pd.DataFrame(y).iloc[:, 0]
-    if isinstance(family, str) and family == "cox":
+    if isinstance(family, str) and family in FAMILIES and family_class(family).survival:
         if np.ndim(y) != 2 or np.shape(y)[1] not in (2, 3):
             raise ValueError("For family='cox', y needs two columns: time, and status (1 for an event).")
         times = np.array(y, dtype=float)

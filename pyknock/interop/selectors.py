@@ -16,14 +16,13 @@ from pyknock.conditional.procedure import conditional_test
 from pyknock.data import ColumnTypes
 from pyknock.data.response import MIN_ROWS
 from pyknock.knockoff_filter.procedure import select
+from pyknock.study.description import ROW_ARGUMENTS
 
 _TABLE = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan", "ensure_min_samples": MIN_ROWS}
 _OUTCOME = {"ensure_2d": False, "dtype": None, "ensure_all_finite": False}
 
 
 class _Selector(SelectorMixin, BaseEstimator):
-    strata = exposure = clusters = None  # For selectors that were pickled without them.
-
     def fit(self, X: Any, y: Any) -> Self:
         """Run the analysis on the table ``X`` and the outcome ``y``."""
         if hasattr(X, "columns"):  # A frame keeps its factors.
@@ -40,6 +39,10 @@ class _Selector(SelectorMixin, BaseEstimator):
     def _keep_arguments(self, arguments: dict[str, Any]) -> None:
         for name in self._get_param_names():
             setattr(self, name, arguments[name])
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """A selector that was pickled before an argument existed was not given it."""
+        super().__setstate__({**dict.fromkeys(ROW_ARGUMENTS), **attributes})
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

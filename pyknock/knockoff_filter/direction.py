@@ -7,7 +7,7 @@ from scipy import linalg
 
 from pyknock.data import Response, Table
 from pyknock.data.features import feature_blocks, feature_columns, stack_features, standardise, varies
-from pyknock.families import family_of
+from pyknock.families.reading import family_of
 
 
 def directions(table: Table, response: Response | None, model: np.ndarray) -> np.ndarray:
@@ -19,11 +19,10 @@ def directions(table: Table, response: Response | None, model: np.ndarray) -> np
     unordered categorical column, and for more than two classes.
     """
     signs = np.zeros(len(table.columns), dtype=int)
-    if response is None or len(response.classes) > 2:
+    residual = None if response is None else family_of(response).null_residual()
+    if residual is None:
         return signs
     owner = feature_columns(table)
-    family = family_of(response)
-    residual = family.working(family.start()).residual
     slopes = np.zeros(0)
     if len(model):
         chosen = standardise(stack_features(table.subset(np.unique(model)))[0][0])

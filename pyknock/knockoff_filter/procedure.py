@@ -14,6 +14,7 @@ from pyknock._parallel import jobs_for, run_all
 from pyknock._random import Seed, as_seed, small_seed, stream
 from pyknock.data import ColumnTypes, Response
 from pyknock.data.repeats import constant_within
+from pyknock.families.reading import family_of
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.generators.second_order.fixed import FixedXKnockoffs
 from pyknock.knockoff_filter.cautions import warn_of_derived_columns, warn_of_forest, warn_of_poor_knockoffs
@@ -22,6 +23,7 @@ from pyknock.knockoff_filter.result import SelectionResult
 from pyknock.knockoff_filter.scoring import Scorer, make_scorer
 from pyknock.knockoff_filter.units import drawing_units
 from pyknock.multiplicity.threshold import check_target
+from pyknock.study.description import Description
 from pyknock.study.draws import draw_knockoffs, read_knockoffs
 from pyknock.study.problem import Problem
 from pyknock.study.reading import read_study
@@ -78,22 +80,20 @@ def select(
         clusters: Which rows belong together, such as a patient's visits: a column of X, or a label for each row.
             They are refused unless the rows of a cluster are unrelated in X, or the same throughout.
     """
+    description = Description.among(locals())
     check_target(fdr, offset)
     check_count("n_draws", n_draws)
     scorer, seed = make_scorer(statistic), as_seed(random_state)
     family = scorer.family_for(family)
     name = generator if isinstance(generator, str) else None
     fixed = name == "fixed" or isinstance(generator, FixedXKnockoffs)
-    if not scorer.reads_y and (strata is not None or exposure is not None):
-        raise ValueError(
-            f"The statistic {scorer.name} cannot be given `strata` or `exposure`. Use one of pyknock's own."
-        )
+    if description.in_likelihood and not scorer.reads_y:
+        refused = " or ".join(f"`{argument}`" for argument in description.in_likelihood)
+        raise ValueError(f"The statistic {scorer.name} cannot be given {refused}. Use one of pyknock's own.")
     if fixed and clusters is not None:
         raise ValueError("Fixed-X knockoffs need independent outcomes, so they cannot take `clusters`.")
-    layout = {"groups": groups, "covariates": covariates, "exclude": exclude, "column_types": column_types}
-    per_row = {"strata": strata, "exposure": exposure, "clusters": clusters}
     source = generator if knockoffs is None else None
-    study = read_study(X, y, family, source, **layout, **per_row, any_outcome=not scorer.reads_y)
+    study = read_study(X, y, family, source, description, any_outcome=not scorer.reads_y)
     problem, rows, response = study.problem, study.rows, study.response
     y = response if scorer.reads_y else study.y
 
@@ -171,7 +171,7 @@ def _fixed_design(
     problem: Problem, y: Any, response: Response | None, scorer: Scorer, seed: int
 ) -> tuple[Problem, Any]:
     """Fixed-X knockoffs belong to the rows that have an outcome, with rows added if those are too few."""
-    linear = response is not None and response.family == "gaussian"
+    linear = response is not None and family_of(response).linear
     if not linear or (scorer.reads_y and scorer.name not in ("lasso_lambdasmax", "lasso_lambdadiff")):
         warn(
             "Fixed-X knockoffs guarantee the FDR only for a Gaussian outcome with the statistic "

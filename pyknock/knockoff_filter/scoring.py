@@ -12,6 +12,7 @@ import numpy as np
 from pyknock._checks import check_choice, warn
 from pyknock._random import small_seed
 from pyknock._threads import one_thread
+from pyknock.families import CLASSES
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.multiplicity.threshold import threshold
 from pyknock.statistics import STATISTICS, from_estimator
@@ -57,7 +58,7 @@ class Scorer:
         if "auto" not in (family, bound) and family != bound:
             raise ValueError(f"`family` is {family!r}, but the statistic is bound to {bound!r}. Give it once.")
         if family == bound == "auto" and isinstance(self.function, EstimatorStatistic) and self.function.classifies:
-            return "multinomial"
+            return CLASSES
         return bound if family == "auto" else family
 
     @property

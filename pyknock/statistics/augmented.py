@@ -9,11 +9,12 @@ import numpy as np
 
 from pyknock._checks import check_known
 from pyknock._random import Seed, stream
-from pyknock.data import ColumnTypes, Response, read_pair, read_response
+from pyknock.data import ColumnTypes, Response, read_pair
 from pyknock.data.features import covariate_features, feature_blocks, feature_columns, standardise, varies
 from pyknock.data.groups import read_groups
 from pyknock.data.response import observed_rows
-from pyknock.families import family_of
+from pyknock.families import NUMBERS
+from pyknock.families.reading import family_of, read_response
 
 _COMPACT_ENTRIES = 2**23
 
@@ -50,13 +51,9 @@ class AugmentedDesign:
         return len(self.features) - 2 * len(self.owner)
 
     def for_learner(self) -> AugmentedDesign:
-        """For a learner of numbers or classes: a survival outcome or a rate becomes its residual without variables."""
-        if self.response.family not in ("poisson", "cox"):
-            return self
-        if self.response.family == "poisson" and self.response.exposure is None:
-            return replace(self, response=Response(self.response.values, "gaussian"))
-        family = family_of(self.response)
-        return replace(self, response=Response(family.working(family.start()).residual, "gaussian"))
+        """For a learner of numbers or classes: any other outcome becomes the numbers that stand for it."""
+        numbers = family_of(self.response).for_learner()
+        return self if numbers is None else replace(self, response=Response(numbers, NUMBERS))
 
     def pool(self, importance: np.ndarray, how: np.ufunc = np.add) -> tuple[np.ndarray, np.ndarray]:
         """Combine the importances of features into one for each side of each variable."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyknock._checks import check_choice
 from pyknock._random import Seed, small_seed
+from pyknock.families import CLASSES
 from pyknock.statistics.augmented import AugmentedDesign, Layout, prepare
 
 _ATTRIBUTES = {"coefficients": "coef_", "importances": "feature_importances_"}
@@ -31,7 +32,7 @@ class EstimatorStatistic:
         self, X: Any, Xk: Any, y: Any, family: str = "auto", random_state: Seed = None, **layout: Unpack[Layout]
     ) -> np.ndarray:
         if family == "auto" and self.classifies:
-            family = "multinomial"
+            family = CLASSES
         design = prepare(X, Xk, y, family, random_state, **layout).for_learner()
         if len(design.response.classes) > 2 and not self.classifies:
             raise ValueError(f"y has unordered classes, but {type(self.estimator).__name__} is not a classifier.")

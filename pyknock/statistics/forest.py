@@ -41,7 +41,7 @@ def random_forest(
 
     design = prepare(X, Xk, y, family, random_state, compact=True, **layout).for_learner()
     outcome = design.response.values
-    regression = design.response.family == "gaussian"
+    regression = not design.response.classes
     forest = (RandomForestRegressor if regression else RandomForestClassifier)(
         n_estimators=check_count("n_estimators", n_estimators),
         max_features=max_features,

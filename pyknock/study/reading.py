@@ -1,4 +1,4 @@
-"""A problem together with its outcome, and what is known of each row: its stratum, exposure and cluster."""
+"""Reading a study: its table, its outcome, and what is known of each row, such as its stratum or cluster."""
 
 from __future__ import annotations
 
@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pyknock._checks import check_choice, warn
-from pyknock.data import ColumnTypes, Response, Table, read_response
+from pyknock.data import Response, Table
 from pyknock.data.columns import positions
 from pyknock.data.repeats import sign_of_repeats
-from pyknock.data.response import FAMILIES, check_aligned, observed_rows, take_rows, warn_of_class_codes
+from pyknock.data.response import check_aligned, observed_rows, take_rows
 from pyknock.data.survival import is_survival
 from pyknock.data.table import column_labels, raw_columns
+from pyknock.families import FAMILIES, family_class
+from pyknock.families.reading import read_response, warn_of_class_codes
 from pyknock.generators.base import KnockoffGenerator
+from pyknock.study.description import ROW_ARGUMENTS, Description
 from pyknock.study.problem import Problem, declared_types, read_problem
 
 # Judgements. A sandwich variance is noisy with few clusters, and a generator cannot learn a law in each of many strata.
@@ -39,36 +42,23 @@ class Study:
 
 
 def read_study(
-    X: Any,
-    y: Any,
-    family: str,
-    generator: Any,
-    *,
-    groups: Any,
-    covariates: Any,
-    exclude: Any,
-    column_types: ColumnTypes,
-    strata: Any,
-    exposure: Any,
-    clusters: Any,
-    any_outcome: bool = False,
+    X: Any, y: Any, family: str, generator: Any, description: Description, any_outcome: bool = False
 ) -> Study:
-    """Read the arguments that `select` and `conditional_test` share, before any time is spent.
+    """Read the arguments that all methods share, before any time is spent.
 
     With ``any_outcome``, a y of several columns is left to a foreign statistic. ``generator`` is ``None`` for
     ready-made knockoffs.
     """
     check_choice("family", family, ("auto", *FAMILIES))
-    given = {"strata": strata, "exposure": exposure, "clusters": clusters}
-    columns = {name: _columns(spec, X, name) for name, spec in given.items() if spec is not None}
+    given, roles = description.rows, dict(description.columns)
+    roles["column_types"] = declared_types(generator, roles["column_types"])
+    columns = {name: _columns(spec, X, name) for name, spec in given.items()}
     # A fitted generator expects the columns that it was fitted with, whatever they are used for here.
     fitted = isinstance(generator, KnockoffGenerator) and generator.__sklearn_is_fitted__()
     taken = [j for own in columns.values() for j in own]
     known = set(getattr(generator, "feature_names_in_", ())) if fitted else set()
     kept = [j for j in taken if str(column_labels(X)[j]) in known]
-    problem = read_problem(
-        X, groups, covariates, declared_types(generator, column_types), exclude, set(taken) - set(kept), kept
-    )
+    problem = read_problem(X, **roles, dropped=set(taken) - set(kept), conditions=kept)
     per_row = {name: _values(given[name], own, X, problem.table, name) for name, own in columns.items()}
 
     rows = observed_rows(y, problem.table)
@@ -81,16 +71,13 @@ def read_study(
     response = None if unread else read_response(y, family)
     if response is not None and family == "auto" and not any_outcome:
         warn_of_class_codes(response)
-    for name, wanted in (("strata", "cox"), ("exposure", "poisson")):
-        if name in per_row and (response is None or response.family != wanted):
-            raise ValueError(f'`{name}` needs `family="{wanted}"`. To adjust any other outcome, use `covariates`.')
+    for name in description.in_likelihood:
+        _check_taken(name, response)
     if response is not None:
-        more: dict[str, Any] = {
-            name: x[rows] if name == "exposure" else _numbered(x[rows]) for name, x in per_row.items()
-        }
-        response = replace(response, **more)
+        by_row = {name: x[rows] if ROW_ARGUMENTS[name].amounts else _numbered(x[rows]) for name, x in per_row.items()}
+        response = replace(response, by_row=by_row)
 
-    _check_clusters(per_row.get("clusters"), rows, X, exclude, problem)
+    _check_clusters(per_row.get("clusters"), rows, X, roles["exclude"], problem)
     loose = per_row.get("strata") if not kept else None
     for name, column in _conditions(per_row).items():
         if generator is not None and (not fitted or f"covariate {name}" in known) and _takes(generator, column):
@@ -101,34 +88,42 @@ def read_study(
     return Study(problem, rows, y, response, per_row.get("clusters"), loose)
 
 
+def _check_taken(argument: str, response: Response | None) -> None:
+    takers = [name for name in FAMILIES if argument in family_class(name).takes]
+    if response is None or response.family not in takers:
+        wanted = " or ".join(f'`family="{name}"`' for name in takers)
+        raise ValueError(f"`{argument}` needs {wanted}. To adjust any other outcome, use `covariates`.")
+
+
 def _columns(spec: Any, X: Any, argument: str) -> list[int]:
     """The columns of X that an argument names: none, if it gives a value for each row."""
-    several = argument == "strata" and isinstance(spec, list | tuple) and len(spec) != np.shape(X)[0]
+    several = ROW_ARGUMENTS[argument].several and isinstance(spec, list | tuple) and len(spec) != np.shape(X)[0]
     if np.ndim(spec) == 0 or (several and len(spec) <= 10):
         return positions(spec if several else [spec], column_labels(X), argument)
     return []
 
 
 def _values(spec: Any, columns: list[int], X: Any, table: Table, argument: str) -> np.ndarray:
-    """Exposures, or else the number of each row's label."""
+    """Amounts, or else the number of each row's label."""
+    kind = ROW_ARGUMENTS[argument]
     if not columns:
         check_aligned(spec, table, f"`{argument}`")
     frame = pd.DataFrame(raw_columns(X, columns) if columns else spec)
-    if frame.shape[1] > 1 and argument != "strata":
+    if frame.shape[1] > 1 and not kind.several:
         raise ValueError(f"`{argument}` must be one column of X, or one value for each row.")
     if (missing := frame.isna().any(axis=1).to_numpy()).any():
         raise ValueError(
             f"`{argument}` is missing in {missing.sum()} rows, first in row {missing.argmax() + 1} (counting from 1). "
             "Fill those in, or leave the rows out."
         )
-    if argument != "exposure":
+    if not kind.amounts:
         return _numbered(frame.groupby(list(frame), sort=False, observed=True).ngroup().to_numpy())
-    exposure = pd.to_numeric(frame.iloc[:, 0], errors="coerce").to_numpy(dtype=float)
-    if frame.dtypes.iloc[0].kind in "mM" or not np.all(np.isfinite(exposure) & (exposure >= 0)):
+    amounts = pd.to_numeric(frame.iloc[:, 0], errors="coerce").to_numpy(dtype=float)
+    if frame.dtypes.iloc[0].kind in "mM" or not np.all(np.isfinite(amounts) & (amounts >= 0)):
         raise ValueError(
-            "`exposure` must hold numbers that are not negative, such as years at risk, and not their logs."
+            f"`{argument}` must hold numbers that are not negative, such as {kind.amounts}, and not their logs."
         )
-    return exposure
+    return amounts
 
 
 def _numbered(labels: np.ndarray) -> np.ndarray:

@@ -11,8 +11,8 @@ from sklearn.pipeline import make_pipeline
 import pyknock
 from pyknock import KnockoffWarning, VAEKnockoffs, conditional_test
 from pyknock.conditional.evidence import PreparedTest
-from pyknock.data import read_response
 from pyknock.datasets import make_design, make_outcome
+from pyknock.families.reading import read_response
 from pyknock.study.problem import read_problem
 
 

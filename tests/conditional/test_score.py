@@ -4,15 +4,16 @@ from scipy import stats
 
 from pyknock.conditional.adjustment import Adjustment, Ridge
 from pyknock.conditional.score import combined_pvalue, score_test
-from pyknock.data import read_response
-from pyknock.families import Binomial, Cox
+from pyknock.families.binomial import Binomial
+from pyknock.families.cox import Cox
+from pyknock.families.reading import read_response
 
 
 @pytest.mark.parametrize("exposed_cases", [55, 70, 90])
 def test_a_two_by_two_table_gets_pearsons_p_value(exposed_cases):
     counts = np.array([[exposed_cases, 100 - exposed_cases], [40, 60]])
     y, x = np.repeat([1.0, 0.0], 100), np.repeat([[1.0, 0.0, 1.0, 0.0]], counts.ravel(), axis=1)
-    family, no_controls = Binomial(y), Ridge(np.empty((0, 200)), np.empty(0, int), size=200)
+    family, no_controls = Binomial(read_response(y)), Ridge(np.empty((0, 200)), np.empty(0, int), size=200)
     adjustment = Adjustment(family.working(family.start()), np.ones((1, 200)), no_controls)
     pvalue = combined_pvalue([score_test(family, adjustment, x, x, -2)])
     assert np.log(pvalue) == pytest.approx(np.log(stats.chi2_contingency(counts, correction=False).pvalue), rel=1e-4)

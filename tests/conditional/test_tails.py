@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 from pyknock.conditional.tails import Noise, corrected_score, normal_score
-from pyknock.conditional.variance import sandwich
+from pyknock.families.variance import sandwich
 
 
 @pytest.mark.parametrize("count", [6, 9, 14])

@@ -5,7 +5,8 @@ import pytest
 from scipy import sparse
 
 import pyknock
-from pyknock.data import read_like, read_response, read_table
+from pyknock.data import read_like, read_table
+from pyknock.families.reading import read_response
 
 N = 100
 RNG = np.random.default_rng(0)

@@ -8,7 +8,8 @@ import pyknock
 from pyknock.data import Response
 from pyknock.data.features import standardise
 from pyknock.datasets import make_design
-from pyknock.families import family_of
+from pyknock.families.cox import Cox
+from pyknock.families.reading import family_of
 from pyknock.interop.session import evaluate, to_numbers, to_r
 from pyknock.statistics.solvers.newton import NewtonPath
 
@@ -25,8 +26,10 @@ EXPOSURE = RNG.uniform(0.2, 3, N)
 COUNTS = 1.0 * RNG.poisson(EXPOSURE * np.exp(ETA))
 RESPONSES = {
     "Surv(time, event)": Response(EVENT, "cox", time=TIME),
-    "stratifySurv(Surv(start, time, event), site)": Response(EVENT, "cox", time=TIME, start=START, strata=STRATA),
-    "counts": Response(COUNTS, "poisson", exposure=EXPOSURE),
+    "stratifySurv(Surv(start, time, event), site)": Response(
+        EVENT, "cox", time=TIME, start=START, by_row={"strata": STRATA}
+    ),
+    "counts": Response(COUNTS, "poisson", by_row={"exposure": EXPOSURE}),
     "event": Response(EVENT, "binomial", (0, 1)),
 }
 
@@ -51,7 +54,7 @@ def test_the_lasso_is_glmnets(y):
 
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
 def test_the_likelihood_its_curvature_and_its_score_residuals_are_coxphs(ties):
-    family, beta = family_of(list(RESPONSES.values())[1], ties == "efron"), np.linspace(-0.3, 0.4, 6)
+    family, beta = Cox(list(RESPONSES.values())[1], ties == "efron"), np.linspace(-0.3, 0.4, 6)
     start = f"init = seq(-0.3, 0.4, length.out = 6), iter.max = 0, ties = '{ties}', x = TRUE"
     expected = in_r(
         f"fit <- survival::coxph(Surv(start, time, event) ~ X + strata(site), {start}); "

@@ -8,9 +8,9 @@ from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import Lasso, LogisticRegression, Ridge, lars_path
 from sklearn.neighbors import KNeighborsRegressor
 
-from pyknock.data import read_response
 from pyknock.data.features import standardise
 from pyknock.datasets import make_design
+from pyknock.families.reading import read_response
 from pyknock.statistics import (
     STATISTICS,
     augmented,

@@ -123,7 +123,7 @@ def test_null_p_values_hold_their_level(kind):
         if kind == "clustered":
             intercept, slope = rng.standard_normal((2, 80))[:, patient]
             y = intercept + slope * frame.v9.to_numpy() + rng.standard_normal(n)
-            responses = Response(y, "gaussian", clusters=patient), Response(y, "gaussian")
+            responses = Response(y, "gaussian", by_row={"clusters": patient}), Response(y, "gaussian")
         else:
             y = rng.poisson(np.exp(1 + 0.5 * frame.v9) * rng.gamma(0.7, size=n)) * (rng.uniform(size=n) < 0.6)
             responses = (Response(1.0 * y, "poisson"),)
@@ -143,7 +143,7 @@ def test_select_takes_clusters_only_where_knockoffs_are_valid():
     assert (baseline.knockoffs.groupby(patient).nunique() == 1).all(axis=None)
     assert baseline.W.argmax() == 0
     assert finds_the_truth(select(X, SURVIVAL, 0.2, family="cox", clusters=np.arange(400) // 4, random_state=0))
-    folds = assign_folds(Response(y.to_numpy(), "gaussian", clusters=patient), 5, np.random.default_rng(0))
+    folds = assign_folds(Response(y.to_numpy(), "gaussian", by_row={"clusters": patient}), 5, np.random.default_rng(0))
     assert pd.Series(folds).groupby(patient).nunique().tolist() == [1] * 80
     assert set(folds) == set(range(5))
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg
 
-from pyknock.families import family_of
+from pyknock.families.reading import family_of, single_index
 from pyknock.statistics.augmented import AugmentedDesign
 from pyknock.statistics.solvers.base import SMALLEST_PENALTY, Path, warn_unless
 from pyknock.statistics.solvers.homotopy import first_entries
@@ -31,8 +31,8 @@ def entry_penalties(design: AugmentedDesign) -> np.ndarray:
         twin = np.arange(m)
     else:
         features = features[np.r_[kept, m : len(features)]]
-    if design.response.family in ("poisson", "cox"):
-        family = family_of(design.response)
+    if family_of(design.response).targets() is None:
+        family = single_index(design.response)
         newton = NewtonPath(features, design.n_covariates, family, family, np.arange(n), 1e-4)
         return _entries_by_newton(newton)[twin]
     path = RowPath(features, design.n_covariates, design.response, np.ones(n, dtype=bool), 1e-4)

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyknock.families import Family, Working
+from pyknock.families.base import SingleIndex
+from pyknock.families.working import Working
 from pyknock.statistics.solvers import gram
 from pyknock.statistics.solvers.base import Path
 
@@ -21,7 +22,13 @@ class NewtonPath(Path):
     """Fitted to ``family``, which is the outcome in ``rows``. ``whole`` is the outcome in all rows."""
 
     def __init__(
-        self, features: np.ndarray, n_free: int, whole: Family, family: Family, rows: np.ndarray, tolerance: float
+        self,
+        features: np.ndarray,
+        n_free: int,
+        whole: SingleIndex,
+        family: SingleIndex,
+        rows: np.ndarray,
+        tolerance: float,
     ) -> None:
         self.features, self.whole, self.family, self.rows = features, whole, family, rows
         self.beta = np.zeros((1, len(features)))

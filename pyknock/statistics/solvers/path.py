@@ -10,7 +10,9 @@ import numpy as np
 
 from pyknock._threads import in_threads, one_thread
 from pyknock.data import Response
-from pyknock.families import family_of
+from pyknock.families import family_class
+from pyknock.families.base import Targets
+from pyknock.families.reading import family_of, single_index
 from pyknock.statistics.augmented import AugmentedDesign
 from pyknock.statistics.solvers import descent, gram
 from pyknock.statistics.solvers.base import Path, warn_unless
@@ -29,7 +31,7 @@ class RowPath(Path):
         self, features: np.ndarray, n_free: int, response: Response, train: np.ndarray, tolerance: float
     ) -> None:
         self.features, self.train = features, train
-        self.linear = response.family == "gaussian"
+        self.linear = family_of(response).linear
         self.targets, self.unit = _targets(response)
         self.weights = train / train.sum()
         mean = self.targets @ self.weights
@@ -91,49 +93,49 @@ def cross_validated_coefficients(design: AugmentedDesign, n_folds: int) -> np.nd
     """
     response, (m, n) = design.response, design.features.shape
     fold = assign_folds(response, n_folds, design.rng)
-    tall = response.family == "gaussian" and m <= n and (n_folds + 1) * m * m <= _MAX_GRAM_ENTRIES
-    long = len(response.classes) == 2 and response.family == "binomial" and n >= max(_NEWTON_ROWS, 5 * m)
-    newton = long or response.family in ("poisson", "cox")
+    family = family_of(response)
+    targets = family.targets()
+    tall = family.linear and m <= n and (n_folds + 1) * m * m <= _MAX_GRAM_ENTRIES
+    logistic = targets is not None and len(targets.values) == 1 and not family.linear
+    newton = targets is None or (logistic and n >= max(_NEWTON_ROWS, 5 * m))
     full, *folds = (_gram_paths if tall else _newton_paths if newton else _row_paths)(design, fold)
     penalties = full.penalties(60)
     losses: list[float] = []
     for penalty in penalties:
         in_threads(methodcaller("move_to", penalty), folds, m * m if tall else m * n)
         losses.append(sum(path.held_out_loss() for path in folds))
-        if len(losses) - np.argmin(losses) > _PATIENCE and _has_turned(losses, response):
+        if len(losses) - np.argmin(losses) > _PATIENCE and _has_turned(losses, natural_zero=targets is not None):
             break
     for penalty in penalties[1 : np.argmin(losses) + 1]:
         full.move_to(penalty)
     warn_unless(all(path.converged for path in (full, *folds)))
     # Rounding can leave a trace on a feature that ties with one in the model.
     trace = 1e-10 if design.features.dtype == float else 1e-6
-    return np.where(np.abs(full.beta) > trace, full.beta, 0.0) * (
-        response.values.std() if response.family == "gaussian" else 1.0
-    )
+    return np.where(np.abs(full.beta) > trace, full.beta, 0.0) * (1.0 if targets is None else targets.unit)
 
 
 def assign_folds(response: Response, n_folds: int, rng: np.random.Generator) -> np.ndarray:
     """Each row's fold. Folds never split a cluster; without clusters they share out the classes or the events."""
-    if response.clusters is not None:
-        return rng.permutation(response.clusters.max() + 1)[response.clusters] % n_folds
+    if (clusters := response.by_row.get("clusters")) is not None:
+        return rng.permutation(clusters.max() + 1)[clusters] % n_folds
     n = len(response.values)
     order = rng.permutation(n)
-    if response.classes or response.family == "cox":
+    if family_class(response.family).categorical:
         order = order[np.argsort(response.values[order], kind="stable")]
     fold = np.empty(n, dtype=int)
     fold[order] = np.arange(n) % n_folds
     return fold
 
 
-def _has_turned(losses: list[float], response: Response) -> bool:
+def _has_turned(losses: list[float], natural_zero: bool) -> bool:
     """Whether the loss is 1% above its least. That of counts or times has no natural zero, so it gets 5 units."""
-    return losses[-1] > (min(losses) + 5 if response.family in ("poisson", "cox") else 1.01 * min(losses))
+    return losses[-1] > (1.01 * min(losses) if natural_zero else min(losses) + 5)
 
 
 def _newton_paths(design: AugmentedDesign, fold: np.ndarray) -> Sequence[Path]:
-    problem = design.features, design.n_covariates, family_of(design.response)
+    problem = design.features, design.n_covariates, single_index(design.response)
     fitted = [np.flatnonzero(fold != k) for k in range(fold.max() + 1)]
-    folds = [NewtonPath(*problem, family_of(design.response.take(rows)), rows, _FOLD_TOLERANCE) for rows in fitted]
+    folds = [NewtonPath(*problem, single_index(design.response.take(rows)), rows, _FOLD_TOLERANCE) for rows in fitted]
     return [NewtonPath(*problem, problem[-1], np.arange(len(fold)), _FULL_TOLERANCE), *folds]
 
 
@@ -145,7 +147,7 @@ def _row_paths(design: AugmentedDesign, fold: np.ndarray) -> Sequence[Path]:
 
 
 def _gram_paths(design: AugmentedDesign, fold: np.ndarray) -> Sequence[Path]:
-    n, y = len(fold), _targets(design.response)[0][0]
+    n, y = len(fold), _targets(design.response).values[0]
     held_out = [np.flatnonzero(fold == k) for k in range(fold.max() + 1)]
     grams = in_threads(partial(gram.inner_products, design.features, y), held_out, design.features.size)
     whole, sizes = np.zeros_like(grams[0]), (n - np.bincount(fold)).tolist()
@@ -159,10 +161,8 @@ def _gram_paths(design: AugmentedDesign, fold: np.ndarray) -> Sequence[Path]:
     return [GramPath(whole, whole, (n, n), free, _FULL_TOLERANCE), *folds]
 
 
-def _targets(response: Response) -> tuple[np.ndarray, float]:
-    """Outputs x rows to fit, and their unit: standardised y, or indicators of classes."""
-    y = response.values
-    if response.family == "gaussian":
-        return ((y - y.mean()) / y.std())[None], float(y.std())
-    classes = np.arange(1 if response.family == "binomial" else 0, len(response.classes))
-    return (y == classes[:, None]).astype(float), 1.0
+def _targets(response: Response) -> Targets:
+    targets = family_of(response).targets()
+    if targets is None:
+        raise ValueError(f"Coordinate descent cannot fit the {response.family} family.")
+    return targets

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyknock.families import Cox, Family, Working
+from pyknock.families.base import SingleIndex
+from pyknock.families.variance import Noise, NullLaw
+from pyknock.families.working import Working
 
 _MAX_CORRELATION = 0.95  # A judgement. It bears on power alone: the sandwich is right for any working correlation.
 
@@ -35,16 +37,20 @@ class ClusteredWorking(Working):
         return white @ white.T
 
 
-class Clustered(Family):
-    """The ``inner`` family in ``clusters``, with the correlation of its residuals at ``eta``. Cox's gets none."""
+class Clustered(SingleIndex):
+    """The ``inner`` family in ``clusters``, with the correlation of its residuals at ``eta``.
 
-    def __init__(self, inner: Family, clusters: np.ndarray, eta: np.ndarray) -> None:
-        self.inner, self.rows, self.linear = inner, inner.rows, inner.linear
+    A likelihood that is no product over rows, such as Cox's, gets no working correlation.
+    """
+
+    def __init__(self, inner: SingleIndex, clusters: np.ndarray, eta: np.ndarray) -> None:
+        super().__init__(inner.response)
+        self.inner, self.effect, self.rows, self.linear = inner, inner.effect, inner.rows, inner.linear
         self.n_cases, self.size = inner.n_cases, inner.size
         codes = np.unique(clusters[inner.rows], return_inverse=True)[1]
         self.members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
         sizes = np.bincount(codes)
-        self.correlation = 0.0 if isinstance(inner, Cox) else _correlation(inner.working(eta), self.members, sizes)
+        self.correlation = _correlation(inner.working(eta), self.members, sizes) if inner.row_by_row else 0.0
         odds = self.correlation / (1 - self.correlation)
         self.shares = (1 - (1 + sizes * odds) ** -0.5) / sizes
 
@@ -64,28 +70,31 @@ class Clustered(Family):
         return ClusteredWorking(residual, plain.weights, self.members, self.shares)
 
     def dispersion(self, working: Working) -> float:
-        if isinstance(self.inner, Cox):
-            return 1.0
+        if not self.inner.row_by_row:
+            return self.inner.dispersion(working)
         white = working.residual / np.sqrt(working.weights)
         if self.correlation:  # Undo one of the two whitenings.
             sizes = self.members.sum(axis=1)
             white = white + (white @ self.members.T * self.shares / (1 - self.shares * sizes)) @ self.members
         return float(np.average(white**2, weights=working.weights)) + 1e-300
 
-    def covariance(
-        self, working: Working, directions: np.ndarray, left: np.ndarray, dof: float
+    def null_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
+        return NullLaw(*self._sandwich(working, directions, noise, dof), Noise(working.weights, 0.0, 0.0))
+
+    def _sandwich(
+        self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float
     ) -> tuple[np.ndarray, float]:
         """The sandwich covariance of the scores of orthonormal ``directions``, and its degrees of freedom.
 
         Each cluster's score is scaled up for its leverage, and the degrees of freedom are Satterthwaite's, after
         Bell and McCaffrey (2002). Several scores lose a further one each, as in Hotelling's test.
         """
-        scores = working.contributions(directions, left) @ self.members.T
+        scores = working.contributions(directions, noise) @ self.members.T
         shares = np.maximum((working.weigh(directions) * directions) @ self.members.T, 0)
         scores /= np.sqrt(1 - np.minimum(shares.sum(axis=0), 0.75))
         count = float(np.min(shares.sum(axis=1) ** 2 / np.sum(shares**2, axis=1)))
         left_over = max(count - len(directions), 0.5)
-        covariance = scores @ scores.T * (len(left) / dof) * (max(count - 1, 0.5) / left_over)
+        covariance = scores @ scores.T * (len(noise) / dof) * (max(count - 1, 0.5) / left_over)
         return covariance + (1e-6 * np.trace(covariance) + 1e-300) * np.eye(len(directions)), left_over
 
 

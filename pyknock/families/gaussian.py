@@ -1,0 +1,53 @@
+"""Numbers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyknock.data import Response
+from pyknock.data.response import read_variable
+from pyknock.families.base import Effect, SingleIndex, Targets
+from pyknock.families.variance import NullLaw, robust_law
+from pyknock.families.working import Unweighted, Working
+
+
+class Gaussian(SingleIndex):
+    """Any numeric outcome, by least squares. Nothing here assumes that its noise is normal."""
+
+    effect = Effect(None, "An effect is the change in the mean of y")
+    linear = True
+
+    def __init__(self, response: Response) -> None:
+        super().__init__(response)
+        y = response.values
+        self.y = y - y.mean()
+        self.n_cases = self.size = len(y)
+        self.least_variance = 1e-12 * float(self.y.var())
+
+    @classmethod
+    def read(cls, y: Any, name: str) -> Response:
+        variable = read_variable(y)
+        if variable.column.kind == "categorical":
+            raise ValueError("y holds unordered labels, so its family is 'multinomial', not 'gaussian'.")
+        return Response(variable.values, name)
+
+    def start(self) -> np.ndarray:
+        return np.zeros(len(self.y))
+
+    def loss(self, eta: np.ndarray) -> float:
+        return float(np.sum((self.y - eta) ** 2) / 2)
+
+    def working(self, eta: np.ndarray) -> Working:
+        return Unweighted(self.y - eta, np.ones(len(eta)))
+
+    def dispersion(self, working: Working) -> float:
+        return float(np.mean(working.residual**2)) + self.least_variance
+
+    def null_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
+        return robust_law(working, directions, noise, dof, self.least_variance)
+
+    def targets(self) -> Targets:
+        sd = float(self.response.values.std())
+        return Targets((self.y / sd)[None], sd)

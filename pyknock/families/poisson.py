@@ -1,0 +1,69 @@
+"""Counts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyknock.data import Response
+from pyknock.data.response import read_variable
+from pyknock.families.base import Effect, SingleIndex
+from pyknock.families.variance import NullLaw, robust_law
+from pyknock.families.working import Working
+
+
+class Poisson(SingleIndex):
+    """Counts with mean exposure x exp(eta), and variance mean + ``excess`` x mean^2: negative binomial if above 0."""
+
+    effect = Effect("rate ratio", "A rate ratio multiplies the rate")
+    takes = ("exposure",)
+
+    def __init__(self, response: Response, excess: float = 0.0) -> None:
+        super().__init__(response)
+        y = response.values
+        self.y, self.excess = y, excess
+        self.exposure = response.by_row.get("exposure", np.ones(len(y)))
+        self.n_cases = int(np.count_nonzero(y))
+        self.size = min(2 * self.n_cases, len(y))
+
+    @classmethod
+    def read(cls, y: Any, name: str) -> Response:
+        variable = read_variable(y)
+        levels = variable.column.levels
+        if levels not in (None, (False, True)) or variable.values.min() < 0:
+            raise ValueError(f"The Poisson family needs counts, but y holds {'labels' if levels else 'negatives'}.")
+        return Response(variable.values, name)
+
+    def start(self) -> np.ndarray:
+        return np.full(len(self.y), np.log((self.y.sum() + 1e-12) / self.exposure.sum()))
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return self.exposure * np.exp(np.minimum(eta, 200)) + 1e-12
+
+    def loss(self, eta: np.ndarray) -> float:
+        mean = self.mean(eta)
+        spent = (self.y + 1 / self.excess) * np.log1p(self.excess * mean) if self.excess else mean
+        return float(spent.sum() - self.y @ eta)
+
+    def working(self, eta: np.ndarray) -> Working:
+        mean = self.mean(eta)
+        inflation = 1 + self.excess * mean
+        return Working((self.y - mean) / inflation, mean / inflation)
+
+    def with_shape(self, eta: np.ndarray) -> Poisson:
+        """With the ``excess`` at which squared residuals match their variances, each weighted as in a score."""
+        mean, excess = self.mean(eta), 0.0
+        for _ in range(10):
+            weights = (1 + excess * mean) ** -2
+            excess = max(float(weights @ ((self.y - mean) ** 2 - mean) / (weights @ mean**2)), 0.0)
+        return Poisson(self.response, excess if excess * mean.mean() > 0.01 else 0.0)
+
+    def dispersion(self, working: Working) -> float:
+        return max(float(working.residual @ working.residual / working.weights.sum()), 1e-6)
+
+    def null_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
+        return robust_law(working, directions, noise, dof, 1e-12)
+
+    def for_learner(self) -> np.ndarray:
+        return self.null_residual() if "exposure" in self.response.by_row else self.y

@@ -1,0 +1,54 @@
+"""From y to a response, and from a response to its family."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyknock._checks import check_choice, listing, warn
+from pyknock.data import Response
+from pyknock.data.response import read_variable
+from pyknock.data.survival import is_survival
+from pyknock.families import CLASSES, FAMILIES, NUMBERS, SURVIVAL, TWO_CLASSES, family_class
+from pyknock.families.base import Family, SingleIndex
+
+_MAX_CLASS_CODES = 5
+
+
+def read_response(y: Any, family: str = "auto") -> Response:
+    """Validate an outcome without gaps and settle its family.
+
+    ``"auto"`` gives binomial for two values, multinomial for more than two labels, Gaussian for numbers, and Cox
+    for a survival array.
+    """
+    if isinstance(y, Response):
+        return y
+    check_choice("family", family, ("auto", *FAMILIES))
+    if is_survival(y):
+        family = SURVIVAL if family == "auto" else family
+        if not family_class(family).survival:
+            raise ValueError(f"y is a survival outcome, so its family is {SURVIVAL!r}, not {family!r}.")
+    elif family == "auto":
+        y = read_variable(y)
+        family = TWO_CLASSES if len(y.distinct) == 2 else NUMBERS if y.column.levels is None else CLASSES
+    return family_class(family).read(y, family)
+
+
+def family_of(response: Response) -> Family:
+    return family_class(response.family)(response)
+
+
+def single_index(response: Response) -> SingleIndex:
+    """As `family_of`, where the family is known to have one linear predictor."""
+    return family_class(response.family)(response)
+
+
+def warn_of_class_codes(response: Response) -> None:
+    """For a family that was told from y: a few whole numbers may well be the codes of classes."""
+    distinct = np.unique(response.values)
+    if response.family == NUMBERS and len(distinct) <= _MAX_CLASS_CODES and (distinct == distinct.round()).all():
+        warn(
+            f"y takes only the values {listing(distinct.astype(int))}, and is fitted as a number. If they are codes "
+            f'of classes, pass `family="{CLASSES}"`; if not, `family="{NUMBERS}"` silences this.'
+        )

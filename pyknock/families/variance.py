@@ -1,0 +1,66 @@
+"""The null law of a score: its variance, and the shape of the noise that it sums."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyknock.families.working import Working
+
+# A judgement, checked by the `unequal` outcomes of benchmarks.real: a sandwich variance is lowered by this many of
+# its own standard errors. Taken at face value, its noise would cost power where the variances are equal.
+_CHANCE = 0.5
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Each row's residual as a compensated sum of jumps up and down, all of length ``jump``.
+
+    With cumulants k2, k3 and k4, ``variance`` is proportional to k2, ``skew`` is k3 / k2, and ``jump`` squared is
+    k4 / k2. A rare event or a count jumps one way only; without jumps the law is normal.
+    """
+
+    variance: np.ndarray
+    skew: np.ndarray | float
+    jump: np.ndarray | float
+
+    @classmethod
+    def like(cls, errors: np.ndarray, variance: np.ndarray) -> Noise:
+        """Noise of this ``variance`` with the third and fourth cumulants of ``errors``, which have that variance."""
+        squares = errors**2
+        second = squares.sum() + 1e-300
+        skew = np.sum(squares * errors) / second
+        excess = np.sum(squares**2) / second - 3 * second * np.sum(variance**2) / variance.sum() ** 2
+        return cls(variance, skew, np.sqrt(max(excess, skew**2)))
+
+
+@dataclass(frozen=True)
+class NullLaw:
+    """The covariance of some scores, its degrees of freedom, and the shape of the noise in each row."""
+
+    covariance: np.ndarray
+    dof: float
+    noise: Noise
+
+
+def robust_law(working: Working, directions: np.ndarray, noise: np.ndarray, dof: float, floor: float) -> NullLaw:
+    """For noise that may be over-dispersed, skewed, heavy-tailed or of unequal variance."""
+    weights = working.weights
+    variance = noise @ noise / weights.sum() * len(noise) / dof + floor
+    errors = noise * np.sqrt(len(noise) / dof / variance)
+    covariance = variance * sandwich(directions * np.sqrt(weights), errors / np.sqrt(weights))
+    return NullLaw(covariance, dof, Noise.like(errors, weights))
+
+
+def sandwich(directions: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """White's (1980) covariance of orthonormal ``directions`` times ``errors`` of mean square 1, where above 1.
+
+    Errors are divided by one minus their leverage (HC3). An estimate from m rows has the standard error sqrt(2 / m).
+    """
+    leverage = np.minimum(np.sum(directions**2, axis=0), 0.5)
+    contributions = directions * (errors / (1 - leverage))
+    values, vectors = np.linalg.eigh(contributions @ contributions.T)
+    rows = 1 / np.sum(np.square(np.square(vectors.T @ directions)), axis=1)
+    excess = np.maximum(values - 1 - _CHANCE * np.sqrt(2 / rows), 0)
+    return (vectors * (1 + excess)) @ vectors.T
