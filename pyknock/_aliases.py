@@ -66,6 +66,7 @@ MOVED_NAMES = {
     "data.response.read_response": "families.reading.read_response",
     "diagnostics.moments.Pairs": "generators.exchangeability.moments.Pairs",
     "filters.threshold.threshold": "multiplicity.threshold.threshold",
+    "generators.storage.FORMAT_VERSION": "generators.model_file.FORMAT_VERSION",
     "selection.direction.directions": "knockoff_filter.direction.directions",
     "selection.pipeline.select": "knockoff_filter.procedure.select",
     "selection.report.write_report": "reporting.report.write_report",

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from pyknock.generators.base import KnockoffGenerator
+from typing import Any
 
 # Each class is imported when asked for, so that torch loads only if it is used.
 GENERATORS = {
@@ -18,10 +15,10 @@ GENERATORS = {
 _SAVED_ONLY = {"liu_zheng": ("vae.paper", "LiuZhengKnockoffs")}
 
 
-def generator_class(name: str) -> type[KnockoffGenerator]:
+def generator_class(name: str) -> Any:
+    """The `KnockoffGenerator` subclass that is registered under ``name``."""
     module, attribute = {**GENERATORS, **_SAVED_ONLY}[name]
-    found: type[KnockoffGenerator] = getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
-    return found
+    return getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
 
 
 def generator_name(generator: object) -> str | None:

@@ -9,10 +9,13 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+import pyknock
 from pyknock._checks import DivergenceError, check_count, listing
+from pyknock._files import write_atomically
 from pyknock._parallel import jobs_for, run_all
 from pyknock._random import Seed, as_seed, stream
 from pyknock._threads import one_thread
@@ -21,7 +24,7 @@ from pyknock.data.columns import positions
 from pyknock.data.groups import COVARIATE, read_groups
 from pyknock.data.oddities import mark_copies
 from pyknock.data.series import fit_dtype
-from pyknock.generators.storage import save
+from pyknock.generators import generator_name, model_file
 
 MIN_ROWS = 10
 
@@ -133,7 +136,7 @@ class KnockoffGenerator(BaseEstimator, ABC):
             path: The file to write.
         """
         self._check_fitted()
-        save(self, path)
+        write_atomically(path, self._to_bytes())
 
     def read(self, X: Any = None) -> Table:
         """Check ``X`` against the fitted columns."""
@@ -211,6 +214,27 @@ class KnockoffGenerator(BaseEstimator, ABC):
             self.feature_names_in_ = np.array([column.name for column in columns], dtype=object)
         self._n_drawn = 0
         self._training = None
+
+    def _to_bytes(self) -> bytes:
+        name = generator_name(self)
+        if name is None:
+            raise TypeError(f"A {type(self).__name__} cannot be saved; only pyknock's own generators can.")
+        options = self.get_params(deep=False)
+        options.update(random_state=self.seed_, column_types=[column.kind for column in self.columns_])
+        for label, value in options.items():
+            if isinstance(value, pd.Series | pd.DataFrame):  # A mean or covariance; the state has it in column order.
+                options[label] = None
+        model = {
+            "written_by": pyknock.__version__,
+            "generator": name,
+            "options": options,
+            "columns": [[column.name, column.kind, column.levels] for column in self.columns_],
+            "named": hasattr(self, "feature_names_in_"),
+            "groups": self.groups_,
+            "n_drawn": self._n_drawn,
+            "state": self._state(),
+        }
+        return model_file.encode(model)
 
     @abstractmethod
     def _fit(self, table: Table, groups: np.ndarray, rng: np.random.Generator) -> None:

@@ -2,49 +2,27 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from pyknock._checks import check_choice, check_count, check_flag, check_fraction, check_positive, known_arguments
+from pyknock._checks import check_count, check_positive, known_arguments
 from pyknock._random import Seed
 from pyknock.data import ColumnTypes, Table
 from pyknock.generators.base import MIN_ROWS, KnockoffGenerator
-from pyknock.generators.vae import state
+from pyknock.generators.vae import released, state
 from pyknock.generators.vae.adjustments import relatives
 from pyknock.generators.vae.draw import draw_knockoffs, redraw_columns
 from pyknock.generators.vae.fit import fit_vae
 from pyknock.generators.vae.model import FittedVAE
-from pyknock.generators.vae.network.devices import multiply_on
 from pyknock.generators.vae.network.latents import GaussianLatent, GumbelLatent, Latent
-from pyknock.generators.vae.network.layers import ACTIVATIONS
 from pyknock.generators.vae.network.training import history_frame
+from pyknock.generators.vae.options import Options
 
 
-class AutoencoderKnockoffs(KnockoffGenerator):
+class AutoencoderKnockoffs(Options, KnockoffGenerator):
     """What the two VAEs share; they differ in their latent alone."""
-
-    latent_dim: int | None
-    hidden_layers: Sequence[int] | None
-    activation: str
-    weight_decay: float
-    learning_rate: float
-    epochs: int | None
-    batch_size: int | None
-    validation_fraction: float
-    repair: bool
-    match_marginals: bool
-    block_size: int
-    device: str
-    progress: bool | None
-    # Pickles of release 0.1.0 lack these two.
-    match_ties: bool = True
-    share_relatives: bool = False
-
-    @abstractmethod
-    def make_latent(self, size: int) -> Latent: ...
 
     @property
     def shares_among_relatives(self) -> bool:
@@ -88,28 +66,6 @@ class AutoencoderKnockoffs(KnockoffGenerator):
             self.latent_dim_ = model.network.latent.size
             self.hidden_layers_ = model.network.hidden
 
-    def _check_options(self) -> None:
-        for name in ("latent_dim", "epochs", "batch_size"):
-            if getattr(self, name) is not None:
-                check_count(name, getattr(self, name))
-        if self.hidden_layers is not None:
-            if np.ndim(self.hidden_layers) != 1:
-                raise ValueError(f"`hidden_layers` must list the size of each layer, not be {self.hidden_layers!r}.")
-            for size in self.hidden_layers:
-                check_count("hidden_layers", size)
-        check_choice("activation", self.activation, ACTIVATIONS)
-        check_positive("weight_decay", self.weight_decay, zero=True)
-        check_positive("learning_rate", self.learning_rate)
-        check_fraction("validation_fraction", self.validation_fraction)
-        check_count("block_size", self.block_size, 10)
-        for name in ("repair", "match_marginals", "match_ties", "share_relatives"):
-            check_flag(name, getattr(self, name))
-        check_flag("progress", self.progress is not None and self.progress)
-        if self.share_relatives and not self.repair:
-            raise ValueError("`share_relatives` needs `repair`.")
-        self.make_latent(1)
-        multiply_on(self.device)
-
     def _state(self) -> dict[str, Any]:
         return {**state.to_state(self._model), "history": self.history_.to_dict("list")}
 
@@ -117,11 +73,17 @@ class AutoencoderKnockoffs(KnockoffGenerator):
         self.history_ = history_frame(saved["history"])
         self._keep(state.from_state(saved, self.groups_, self), [column.name for column in self.columns_])
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the state of a model file, and so depends neither on torch's classes nor on a device."""
+        attributes = dict(super().__getstate__())
+        attributes.pop("_model", None)
+        return {**attributes, "_saved": state.to_state(self._model)} if self.__sklearn_is_fitted__() else attributes
+
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        released = state.take_released_state(attributes) if "_parts" in attributes else None
+        saved = attributes.pop("_saved", None) or released.take_state(attributes)
         super().__setstate__(attributes)
-        if released is not None and self.__sklearn_is_fitted__():
-            self._model = state.from_state(released, self.groups_, self)
+        if saved is not None and self.__sklearn_is_fitted__():
+            self._model = state.from_state(saved, self.groups_, self)
 
 
 class VAEKnockoffs(AutoencoderKnockoffs):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -15,14 +13,12 @@ from pyknock.generators.vae.encoding.layout import FeatureLayout
 from pyknock.generators.vae.model import FittedVAE
 from pyknock.generators.vae.network.fitting import fit_network
 from pyknock.generators.vae.network.training import history_frame
+from pyknock.generators.vae.options import Options
 from pyknock.generators.vae.residuals import fit_repair
-
-if TYPE_CHECKING:
-    from pyknock.generators.vae.estimators import AutoencoderKnockoffs
 
 
 def fit_vae(
-    table: Table, groups: np.ndarray, options: AutoencoderKnockoffs, rng: np.random.Generator
+    table: Table, groups: np.ndarray, options: Options, rng: np.random.Generator
 ) -> tuple[FittedVAE, pd.DataFrame]:
     """Return the model, and the history of its training."""
     values = table.values

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Protocol
-
 import numpy as np
 import pandas as pd
 
@@ -12,31 +9,14 @@ from pyknock.generators.vae.encoding.components import strong_components
 from pyknock.generators.vae.encoding.layout import FeatureLayout
 from pyknock.generators.vae.network.autoencoder import Autoencoder, Heads
 from pyknock.generators.vae.network.devices import multiply_on
-from pyknock.generators.vae.network.latents import Latent
 from pyknock.generators.vae.network.members import GroupMembers
 from pyknock.generators.vae.network.parameters import AdamW, Group
 from pyknock.generators.vae.network.training import Schedule, Trainer
+from pyknock.generators.vae.options import Options
 
 _START_ROWS = 10_000
 # Rows to train on in all. A judgement: the ELBO of a real table rises for longer, to no clear gain in FDR or power.
 _ROW_BUDGET = 56_000
-
-
-class Options(Protocol):
-    """As `VAEKnockoffs` describes them."""
-
-    latent_dim: int | None
-    hidden_layers: Sequence[int] | None
-    activation: str
-    weight_decay: float
-    learning_rate: float
-    epochs: int | None
-    batch_size: int | None
-    validation_fraction: float
-    device: str
-    progress: bool | None
-
-    def make_latent(self, size: int) -> Latent: ...
 
 
 def fit_network(

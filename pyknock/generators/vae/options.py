@@ -1,0 +1,57 @@
+"""The options of the VAE generators, and their checks. `VAEKnockoffs` says what each one means."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyknock._checks import check_choice, check_count, check_flag, check_fraction, check_positive
+from pyknock.generators.vae.network.devices import multiply_on
+from pyknock.generators.vae.network.latents import Latent
+from pyknock.generators.vae.network.layers import ACTIVATIONS
+
+
+class Options(ABC):
+    latent_dim: int | None
+    hidden_layers: Sequence[int] | None
+    activation: str
+    weight_decay: float
+    learning_rate: float
+    epochs: int | None
+    batch_size: int | None
+    validation_fraction: float
+    repair: bool
+    match_marginals: bool
+    block_size: int
+    device: str
+    progress: bool | None
+    # The earliest pickles lack these two.
+    match_ties: bool = True
+    share_relatives: bool = False
+
+    @abstractmethod
+    def make_latent(self, size: int) -> Latent: ...
+
+    def _check_options(self) -> None:
+        for name in ("latent_dim", "epochs", "batch_size"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name))
+        if self.hidden_layers is not None:
+            if np.ndim(self.hidden_layers) != 1:
+                raise ValueError(f"`hidden_layers` must list the size of each layer, not be {self.hidden_layers!r}.")
+            for size in self.hidden_layers:
+                check_count("hidden_layers", size)
+        check_choice("activation", self.activation, ACTIVATIONS)
+        check_positive("weight_decay", self.weight_decay, zero=True)
+        check_positive("learning_rate", self.learning_rate)
+        check_fraction("validation_fraction", self.validation_fraction)
+        check_count("block_size", self.block_size, 10)
+        for name in ("repair", "match_marginals", "match_ties", "share_relatives"):
+            check_flag(name, getattr(self, name))
+        check_flag("progress", self.progress is not None and self.progress)
+        if self.share_relatives and not self.repair:
+            raise ValueError("`share_relatives` needs `repair`.")
+        self.make_latent(1)
+        multiply_on(self.device)
