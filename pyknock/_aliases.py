@@ -34,6 +34,7 @@ MOVED = {
     "generators.repair": [f"{_VAE}.residuals"],
     "generators.repair.blocks": ["data.blocks"],
     "generators.repair.model": [f"{_VAE}.residuals.model", f"{_VAE}.residuals.fitting"],
+    "generators.repair.strata": [f"{_VAE}.residuals.subpopulations"],
     "generators.repair.truncated": [f"{_VAE}.network.likelihoods.truncated"],
     "generators.scales": [f"{_VAE}.encoding.scales"],
     "generators.weights": ["generators.second_order.s_matrix"],
@@ -52,10 +53,12 @@ MOVED = {
 }
 RENAMED = {
     "Contest": "AugmentedDesign",
+    "Layout": "ColumnRoles",
     "MIN_PARTS": "MIN_FEATURES",
     "Parts": "FeatureLayout",
     "Piece": "ResidualBlock",
     "WEIGHTS": "S_METHODS",
+    "find_strata": "find_subpopulations",
     "group_weights": "group_s",
 }
 # Single names, each with its new place. A move adds those that the docs offer and those that pickles hold.
@@ -67,6 +70,7 @@ MOVED_NAMES = {
     "diagnostics.moments.Pairs": "generators.exchangeability.moments.Pairs",
     "filters.threshold.threshold": "multiplicity.threshold.threshold",
     "generators.storage.FORMAT_VERSION": "generators.model_file.FORMAT_VERSION",
+    f"{_VAE}.adjustments.ties.Ties": f"{_VAE}.adjustments.tilt.TiltBlock",
     "selection.direction.directions": "knockoff_filter.direction.directions",
     "selection.pipeline.select": "knockoff_filter.procedure.select",
     "selection.report.write_report": "reporting.report.write_report",

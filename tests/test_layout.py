@@ -16,8 +16,10 @@ LAYERS = {
         "data families generators statistics multiplicity datasets study knockoff_filter conditional diagnostics "
         "reporting recipes interop cli"
     ),
-    "pyknock.generators": "exchangeability storage base foreign numeric second_order vae",
-    "pyknock.generators.vae": "encoding network residuals adjustments model draw fit state estimators paper",
+    "pyknock.generators": "exchangeability model_file base storage foreign numeric second_order vae",
+    "pyknock.generators.vae": (
+        "encoding network options residuals adjustments model draw fit state released estimators paper"
+    ),
 }
 UNSEEN = {
     "generators": "families",

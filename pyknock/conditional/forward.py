@@ -50,9 +50,14 @@ class Pool:
         self.scores = terms @ residual - slopes @ (fitted @ residual)
         self.dispersion = family.dispersion(replace(working, residual=residual) if family.linear else working)
 
-    def select(self, barred: int, room: int) -> list[int]:
-        """Add the term whose score test is furthest above its bar, for as long as one is above."""
-        bars = np.where((self.groups == barred).any(axis=1), np.inf, self.bars)
+    def select(self, room: int, barred: int | None = None) -> list[int]:
+        """Add the term whose score test is furthest above its bar, for as long as one is above.
+
+        No term of the ``barred`` group may enter.
+        """
+        bars = self.bars.copy()
+        if barred is not None:
+            bars[(self.groups == barred).any(axis=1)] = np.inf
         single = (self.groups[:, 0] == self.groups[:, 1]) & np.isfinite(bars)
         scores, unexplained, dispersion = self.scores.copy(), np.diag(self.gram).copy(), self.dispersion
         overlaps = np.empty((room, len(bars)))

@@ -19,7 +19,7 @@ def biased_rows(terms: Terms, instruments: np.ndarray, strength: dict[int, float
     gappy = np.any(~terms.seen, axis=1)
     if not gappy.any():
         return {}
-    linear = np.flatnonzero(terms.linear & (terms.spread > 0))
+    linear = np.flatnonzero(terms.linear & (terms.rms > 0))
     values, seen = instruments[linear], terms.seen[terms.column[linear]]
     group = terms.group[linear]
     present = seen.astype(np.float32)

@@ -94,7 +94,7 @@ def _purify(instruments: np.ndarray, used: np.ndarray, terms: Terms) -> None:
         return
     products = instruments[used] @ terms.values.astype(np.float32).T
     for term, cross in zip(used, products, strict=True):
-        evidence = (cross / np.maximum(terms.spread, 1e-7)) ** 2 / (instruments[term] @ instruments[term] + 1e-30)
+        evidence = (cross / np.maximum(terms.rms, 1e-7)) ** 2 / (instruments[term] @ instruments[term] + 1e-30)
         evidence[terms.group == terms.group[term]] = 0
         if evidence.max() > bar:
             seen, shortlist = terms.seen[terms.column[term]], np.argsort(-evidence, kind="stable")[:_SHORTLIST]
@@ -104,7 +104,7 @@ def _purify(instruments: np.ndarray, used: np.ndarray, terms: Terms) -> None:
             working = family.working(family.start())
             groups = np.repeat(terms.group[shortlist, None], 2, axis=1)
             pool = Pool(controls, groups, np.full(len(controls), bar), np.ones((1, n)), working, family.y, family)
-            chosen = controls[pool.select(-2, n // 20)]
+            chosen = controls[pool.select(n // 20)]
             instruments[term] -= np.linalg.lstsq(chosen.T, family.y, rcond=None)[0] @ chosen
 
 

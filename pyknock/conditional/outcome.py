@@ -64,7 +64,7 @@ class Search:
             if turn:  # Products are looked for once single terms have had their turn.
                 self.products.screen(working, np.unique(self.model.groups))
             self.pool = self._pool(working)
-            self.model = self.without(-2)
+            self.model = self.select()
             if turn and np.array_equal(np.unique(before, axis=0), np.unique(self.model.groups, axis=0)):
                 break
 
@@ -73,24 +73,24 @@ class Search:
         values = self.terms.standardised(which)[:, self.family.rows].astype(float, copy=False)
         return values, np.repeat(self.terms.group[which, None], 2, axis=1)
 
-    def without(self, group: int) -> Model:
-        """The model that never reads ``group``.
+    def select(self, without: int | None = None) -> Model:
+        """The model from all candidate terms, or ``without`` those of one group.
 
         It is selected afresh. Terms that were chosen beside the group would have fitted all noise but its own.
         """
         room = int(min(self.family.size / _INFORMATION_PER_TERM, _MAX_TERMS))
-        chosen = self.pool.select(group, room)
+        chosen = self.pool.select(room, without)
         return fit(self.empty.plus(self.pool.terms[chosen], self.pool.groups[chosen]), self.family)
 
     def _promise(self, working: Working) -> np.ndarray:
         """The size of each term's correlation with the residual, up to a common factor."""
         residual = np.zeros(self.terms.values.shape[1], self.terms.values.dtype)
         residual[self.family.rows] = working.residual / (working.residual.std() + 1e-300)
-        return np.abs(self.terms.values @ residual) / np.maximum(self.terms.spread, 1e-7)
+        return np.abs(self.terms.values @ residual) / np.maximum(self.terms.rms, 1e-7)
 
     def _pool(self, working: Working) -> Pool:
         terms = self.terms
-        which = np.flatnonzero(terms.spread > 0)
+        which = np.flatnonzero(terms.rms > 0)
         if len(which) > _SHORTLIST:
             promise = np.maximum(self._promise(working), self.marginal / 2)
             promise[terms.linear] *= 2

@@ -20,7 +20,7 @@ class Products:
 
     def __init__(self, terms: Terms, rows: np.ndarray | slice) -> None:
         self.terms, self.rows = terms, np.arange(terms.values.shape[1])[rows]
-        self.linear = np.flatnonzero(terms.linear & (terms.spread > 0))
+        self.linear = np.flatnonzero(terms.linear & (terms.rms > 0))
         self.values = np.empty((0, len(self.rows)))
         self.groups = np.empty((0, 2), dtype=int)
         self.bars = np.empty(0)

@@ -17,7 +17,7 @@ _DOUBLE_ENTRIES = 2**22  # The terms of a larger table are kept in single precis
 class Terms:
     """Centred terms x rows, with zeros in gaps. The terms that are tested come first, column by column.
 
-    ``column`` and ``group`` say where each term comes from, ``linear`` which terms carry effects, and ``spread``
+    ``column`` and ``group`` say where each term comes from, ``linear`` which terms carry effects, and ``rms``
     is each one's root mean square. ``seen`` is columns x rows, and ``groups`` numbers each column's group.
     """
 
@@ -25,13 +25,13 @@ class Terms:
     column: np.ndarray
     group: np.ndarray
     linear: np.ndarray
-    spread: np.ndarray
+    rms: np.ndarray
     seen: np.ndarray
     groups: np.ndarray
     bases: list[Basis]
 
     def standardised(self, which: np.ndarray) -> np.ndarray:
-        return self.values[which] / np.where(self.spread[which] > 0, self.spread[which], 1.0)[:, None]
+        return self.values[which] / np.where(self.rms[which] > 0, self.rms[which], 1.0)[:, None]
 
 
 def make_terms(table: Table, groups: np.ndarray) -> Terms:
@@ -49,9 +49,9 @@ def make_terms(table: Table, groups: np.ndarray) -> Terms:
     flags = np.concatenate([np.arange(basis.n_tested) < basis.n_linear for basis in bases])
     linear[: len(flags)] = flags
     values = np.vstack(blocks)
-    spread = np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
-    spread[spread < 1e-7] = 0
-    return Terms(values, column, groups[column], linear, spread, np.array(seen), groups, bases)
+    rms = np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
+    rms[rms < 1e-7] = 0
+    return Terms(values, column, groups[column], linear, rms, np.array(seen), groups, bases)
 
 
 def centred(block: np.ndarray, seen: np.ndarray) -> np.ndarray:

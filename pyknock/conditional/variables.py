@@ -34,7 +34,7 @@ def score_variables(
     advance: Callable[[], None],
 ) -> dict[int, Score]:
     """Test each group that has instruments, given the others and the columns in ``covariates``."""
-    forced = np.flatnonzero(terms.linear & (terms.spread > 0) & np.isin(terms.column, covariates))
+    forced = np.flatnonzero(terms.linear & (terms.rms > 0) & np.isin(terms.column, covariates))
     tests = _GroupTests(_search(family, terms, forced, clusters), instruments)
     scores = {}
     for group in instruments.groups:
@@ -78,7 +78,7 @@ class _GroupTests:
         linear = terms.values[own[terms.linear[own]]][:, rows].astype(float)
         if not self.model.uses(group):
             return score_test(self.family, self.adjustment, instruments, linear, group)
-        null = self.search.without(group)
+        null = self.search.select(without=group)
         score = score_test(self.family, self._adjustment(null, null.terms), instruments, linear, group)
         if self.family.linear:
             return score
@@ -93,7 +93,7 @@ class _GroupTests:
     def _ridge_terms(self) -> np.ndarray:
         """All linear terms, and the curves of the variables in the model as far as the rows allow."""
         terms = self.terms
-        usable = terms.spread > 0
+        usable = terms.rms > 0
         linear = np.flatnonzero(terms.linear & usable)
         curves = np.flatnonzero(~terms.linear & usable & np.isin(terms.group, self.model.groups))
         if len(linear) > _MAX_RIDGE_TERMS:

@@ -15,7 +15,7 @@ from pyknock._threads import one_thread
 from pyknock.data import ColumnTypes, Table
 from pyknock.diagnostics.classifier import classifier_test
 from pyknock.diagnostics.marginals import compare_marginal
-from pyknock.diagnostics.ties import ties_test
+from pyknock.diagnostics.nonlinear import nonlinear_test
 from pyknock.generators.exchangeability.moments import MATERIAL, POWERLESS, MomentTest, Pairs, make_pairs, random_rows
 from pyknock.study.draws import read_knockoffs
 from pyknock.study.problem import read_problem
@@ -132,7 +132,7 @@ def diagnose_tables(table: Table, knockoffs: Table, groups: np.ndarray, random_s
             extreme = np.sum(moments.flipped(_FLIPS, rng) >= moments.statistic * (1 - 1e-6))
             results.append(("covariance", swap, (1 + extreme) / (1 + _FLIPS), moments.size))
         results += [("classifier", swap, *classifier_test(pairs, swap, rng)) for swap in ("full", "partial")]
-        *ties, columns["tie_error"] = ties_test(pairs, _FLIPS, p, rng)
+        *nonlinear, columns["tie_error"] = nonlinear_test(pairs, _FLIPS, p, rng)
     significant = fits[:, 1] * p <= LEVEL
     results.append(
         (
@@ -142,7 +142,7 @@ def diagnose_tables(table: Table, knockoffs: Table, groups: np.ndarray, random_s
             fits[significant if significant.any() else slice(None), 0].max(),
         )
     )
-    results.append(("ties", "each", ties[0], ties[1]))
+    results.append(("ties", "each", nonlinear[0], nonlinear[1]))
     tests = pd.DataFrame(results, columns=["test", "swap", "p_value", "size"])
     tests["fault"] = (tests.p_value <= LEVEL) & (tests["size"] > tests.test.map(LIMITS))
     closeness = float(np.median(columns.correlation.to_numpy()[np.unique(everything.column)]))

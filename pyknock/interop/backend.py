@@ -64,13 +64,13 @@ def echo(value: Any) -> Any:
 
 
 @_operation
-def fit(X: Any, generator: dict[str, Any], seed: int, **layout: Any) -> dict[str, Any]:
-    return _describe(_fitted(X, generator, seed, layout))
+def fit(X: Any, generator: dict[str, Any], seed: int, **roles: Any) -> dict[str, Any]:
+    return _describe(_fitted(X, generator, seed, roles))
 
 
 @_operation
-def sample(X: Any, generator: dict[str, Any], seed: int, n_repeats: Any, n_jobs: Any, **layout: Any) -> list[Any]:
-    fitted = _fitted(X, generator, seed, layout)
+def sample(X: Any, generator: dict[str, Any], seed: int, n_repeats: Any, n_jobs: Any, **roles: Any) -> list[Any]:
+    fitted = _fitted(X, generator, seed, roles)
     draws = fitted.sample(X, 1 if n_repeats is None else n_repeats, seed, n_jobs=n_jobs)
     return list(draws)
 
@@ -106,10 +106,10 @@ def select(X: Any, y: Any, generator: dict[str, Any], statistic: dict[str, Any],
 
 @_operation
 def report(
-    X: Any, knockoffs: Any, path: str, model: Any, saved: dict[str, Any], calibration: Any, **layout: Any
+    X: Any, knockoffs: Any, path: str, model: Any, saved: dict[str, Any], calibration: Any, **roles: Any
 ) -> None:
     """Rebuild a result from the plain values that R keeps, and write its report."""
-    problem = read_problem(X, **layout)
+    problem = read_problem(X, **roles)
     if len(knockoffs) != len(problem.table.values):
         raise ValueError("A report needs knockoffs for the rows of X, which fixed-X knockoffs with added rows are not.")
     W = saved.pop("W_draws")[:, problem.places[np.unique(problem.groups, return_index=True)[1]]]
@@ -141,7 +141,7 @@ def test(X: Any, y: Any, generator: dict[str, Any], **options: Any) -> dict[str,
 
 @_operation
 def test_report(
-    X: Any, table: pd.DataFrame, path: str, model: Any, saved: dict[str, Any], calibration: Any, **layout: Any
+    X: Any, table: pd.DataFrame, path: str, model: Any, saved: dict[str, Any], calibration: Any, **roles: Any
 ) -> None:
     """Rebuild a test's result from the plain values that R keeps, and write its report."""
     result = ConditionalTestResult(
@@ -150,7 +150,7 @@ def test_report(
         qvalues=table.qvalue.to_numpy(),
         notes=table.note.tolist(),
         generator=storage.from_bytes(bytes(model)),
-        problem=read_problem(X, **layout),
+        problem=read_problem(X, **roles),
         **saved,
     )
     pyknock.write_report(result, path, calibration=_calibration(calibration, result.generator))
@@ -163,8 +163,8 @@ def _calibration(saved: dict[str, Any] | None, generator: Any) -> Any:
 
 
 @_operation
-def statistic(X: Any, Xk: Any, y: Any, statistic: dict[str, Any], family: str, seed: int, **layout: Any) -> Any:
-    problem = read_problem(X, **layout)
+def statistic(X: Any, Xk: Any, y: Any, statistic: dict[str, Any], family: str, seed: int, **roles: Any) -> Any:
+    problem = read_problem(X, **roles)
     W = make_scorer(read_statistic(statistic))(problem, read_knockoffs(problem, Xk)[0], y, family, seed)
     return {"W": W, "names": problem.labels}
 
@@ -214,11 +214,11 @@ def make_outcome(**options: Any) -> dict[str, Any]:
     return {"y": y, "truth": truth + 1}
 
 
-def _fitted(X: Any, spec: dict[str, Any], seed: int, layout: dict[str, Any]) -> KnockoffGenerator:
+def _fitted(X: Any, spec: dict[str, Any], seed: int, roles: dict[str, Any]) -> KnockoffGenerator:
     generator = read_generator(spec)
     if generator == "auto":
-        return pyknock.calibrate(X, "auto", random_state=seed, **layout).generator
-    return generator if "model" in spec else read_problem(X, **layout).fit(generator, seed)
+        return pyknock.calibrate(X, "auto", random_state=seed, **roles).generator
+    return generator if "model" in spec else read_problem(X, **roles).fit(generator, seed)
 
 
 def _unused(problem: Problem) -> np.ndarray:

@@ -40,7 +40,7 @@ def warn_of_derived_columns(problem: Problem) -> None:
 
 
 def warn_of_forest(problem: Problem, generator: KnockoffGenerator, rng: np.random.Generator) -> None:
-    """A forest learns what knockoffs miss: ties beyond the tilt's, and the rare values that relatives share."""
+    """A forest learns what knockoffs miss: dependence beyond the tilt's, and the rare values that relatives share."""
     if generator.tilted:
         warn(
             "The columns depend on each other nonlinearly, and on such tables a forest has had over twice the target "

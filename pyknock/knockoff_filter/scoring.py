@@ -35,14 +35,14 @@ class Scorer:
         """Return one W per group. ``y`` may be a `Response` only if the statistic ``reads_y``."""
         X, Xk = problem.pair(knockoffs)
         covariates = problem.table.subset(problem.adjusted) if len(problem.adjusted) else None
-        layout: dict[str, Any] = {"groups": problem.groups, "covariates": covariates, "random_state": seed}
+        options: dict[str, Any] = {"groups": problem.groups, "covariates": covariates, "random_state": seed}
         if family != "auto":
-            layout["family"] = family
+            options["family"] = family
         if self.reads_y:
             with one_thread():
-                W = self.function(X, Xk, y, **layout)
+                W = self.function(X, Xk, y, **options)
         elif isinstance(self.function, MatrixStatistic):
-            W = self.function(X, Xk, y, **layout)
+            W = self.function(X, Xk, y, **options)
         else:
             W = self._call_plain(problem, knockoffs, y, family, seed)
         W = check_statistic(W, len(problem.labels), self.name)

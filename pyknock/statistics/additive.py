@@ -14,7 +14,7 @@ from pyknock.data.containers import unchanged
 from pyknock.data.features import legendre, rank_knots
 from pyknock.data.groups import read_groups
 from pyknock.data.response import observed_rows
-from pyknock.statistics.augmented import Layout
+from pyknock.statistics.augmented import ColumnRoles
 from pyknock.statistics.lasso import lasso_coefdiff
 
 _FEW_VALUES = 4
@@ -28,7 +28,7 @@ def lasso_additive(
     random_state: Seed = None,
     *,
     n_folds: int = 5,
-    **layout: Unpack[Layout],
+    **roles: Unpack[ColumnRoles],
 ) -> np.ndarray:
     """As `lasso_coefdiff`, with each number expanded into curves. It finds effects that are not straight lines.
 
@@ -36,16 +36,16 @@ def lasso_additive(
     four values enters as itself and an indicator of each. W adds up their absolute coefficients.
     The arguments are those of `lasso_coefdiff`.
     """
-    table, knockoffs = read_pair(X, Xk, layout.pop("column_types", None))
-    groups = read_groups(layout.pop("groups", None), table.labels)[0]
+    table, knockoffs = read_pair(X, Xk, roles.pop("column_types", None))
+    groups = read_groups(roles.pop("groups", None), table.labels)[0]
     observed_rows(y, table)
     pairs = zip(table.columns, columns_of(table.values), columns_of(knockoffs.values), strict=True)
     blocks = [_curves(np.array([x, xk]), column) for column, x, xk in pairs]
     owner = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
     columns = [replace(table.columns[j], name=str(k)) for k, j in enumerate(owner)]
     first, second = (_as_table(columns, side.T) for side in np.concatenate(blocks).transpose(1, 0, 2))
-    layout["groups"] = groups[owner]
-    return lasso_coefdiff(first, second, y, family, random_state, n_folds=n_folds, **layout)
+    roles["groups"] = groups[owner]
+    return lasso_coefdiff(first, second, y, family, random_state, n_folds=n_folds, **roles)
 
 
 def _curves(pair: np.ndarray, column: Column) -> np.ndarray:

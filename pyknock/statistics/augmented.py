@@ -19,7 +19,7 @@ from pyknock.families.reading import family_of, read_response
 _COMPACT_ENTRIES = 2**23
 
 
-class Layout(TypedDict, total=False):
+class ColumnRoles(TypedDict, total=False):
     """Keyword arguments that every statistic takes.
 
     ``column_types`` declares numeric columns categorical. With ``groups``, whole groups are swapped and there is
@@ -85,7 +85,7 @@ def prepare(
     sees the same matrix whichever side was the original, so the flip-sign property holds exactly, whatever the
     learner does with ties.
     """
-    check_known(unknown, (), "The statistic", ["family", "random_state", "n_folds", *Layout.__annotations__])
+    check_known(unknown, (), "The statistic", ["family", "random_state", "n_folds", *ColumnRoles.__annotations__])
     table, knockoffs = read_pair(X, Xk, column_types)
     observed_rows(y, table)
     response = read_response(y, family)

@@ -10,7 +10,7 @@ import numpy as np
 from pyknock._checks import check_choice
 from pyknock._random import Seed, small_seed
 from pyknock.families import CLASSES
-from pyknock.statistics.augmented import AugmentedDesign, Layout, prepare
+from pyknock.statistics.augmented import AugmentedDesign, ColumnRoles, prepare
 
 _ATTRIBUTES = {"coefficients": "coef_", "importances": "feature_importances_"}
 
@@ -29,11 +29,11 @@ class EstimatorStatistic:
         return bool(is_classifier(self.estimator))
 
     def __call__(
-        self, X: Any, Xk: Any, y: Any, family: str = "auto", random_state: Seed = None, **layout: Unpack[Layout]
+        self, X: Any, Xk: Any, y: Any, family: str = "auto", random_state: Seed = None, **roles: Unpack[ColumnRoles]
     ) -> np.ndarray:
         if family == "auto" and self.classifies:
             family = CLASSES
-        design = prepare(X, Xk, y, family, random_state, **layout).for_learner()
+        design = prepare(X, Xk, y, family, random_state, **roles).for_learner()
         if len(design.response.classes) > 2 and not self.classifies:
             raise ValueError(f"y has unordered classes, but {type(self.estimator).__name__} is not a classifier.")
         importance = None if self.importance == "permutation" else self._read(design)

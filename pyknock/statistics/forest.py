@@ -8,7 +8,7 @@ import numpy as np
 
 from pyknock._checks import check_count
 from pyknock._random import Seed, small_seed
-from pyknock.statistics.augmented import Layout, prepare
+from pyknock.statistics.augmented import ColumnRoles, prepare
 
 
 def random_forest(
@@ -23,7 +23,7 @@ def random_forest(
     min_samples_leaf: int = 2,
     min_samples_split: int = 12,
     n_jobs: int | None = None,
-    **layout: Unpack[Layout],
+    **roles: Unpack[ColumnRoles],
 ) -> np.ndarray:
     """W = impurity importance of the variable - that of its knockoff, in one forest grown on both.
 
@@ -39,7 +39,7 @@ def random_forest(
     """
     from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
-    design = prepare(X, Xk, y, family, random_state, compact=True, **layout).for_learner()
+    design = prepare(X, Xk, y, family, random_state, compact=True, **roles).for_learner()
     outcome = design.response.values
     regression = not design.response.classes
     forest = (RandomForestRegressor if regression else RandomForestClassifier)(

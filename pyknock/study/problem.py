@@ -61,10 +61,10 @@ class Problem:
         return np.setdiff1d(np.arange(len(self.names)), self.places)
 
     def by_column(self, values: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
-        """Spread a value for each group, along the last axis, over the columns of the user's X."""
-        spread = np.full((*values.shape[:-1], len(self.names)), otherwise)
-        spread[..., self.places] = values[..., self.groups]
-        return spread
+        """Repeat a value for each group, along the last axis, over the columns of the user's X."""
+        repeated = np.full((*values.shape[:-1], len(self.names)), otherwise)
+        repeated[..., self.places] = values[..., self.groups]
+        return repeated
 
     def pair(self, knockoffs: np.ndarray) -> tuple[Table, Table]:
         """The candidates and their knockoffs, from a draw for the whole table."""

@@ -15,7 +15,7 @@ def test_a_two_by_two_table_gets_pearsons_p_value(exposed_cases):
     y, x = np.repeat([1.0, 0.0], 100), np.repeat([[1.0, 0.0, 1.0, 0.0]], counts.ravel(), axis=1)
     family, no_controls = Binomial(read_response(y)), Ridge(np.empty((0, 200)), np.empty(0, int), size=200)
     adjustment = Adjustment(family.working(family.start()), np.ones((1, 200)), no_controls)
-    pvalue = combined_pvalue([score_test(family, adjustment, x, x, -2)])
+    pvalue = combined_pvalue([score_test(family, adjustment, x, x, group=0)])
     assert np.log(pvalue) == pytest.approx(np.log(stats.chi2_contingency(counts, correction=False).pvalue), rel=1e-4)
 
 
@@ -27,5 +27,5 @@ def test_cox_scores_keep_their_variance_under_many_controls():
         controls = Ridge(rng.standard_normal((30, 100)), np.arange(30), size=1e6)
         controls.penalty = 1.0
         adjustment = Adjustment(family.working(family.start()), np.ones((1, 100)), controls)
-        scores += [score_test(family, adjustment, x, x, -2).linear[0] for x in rng.standard_normal((20, 1, 100))]
+        scores += [score_test(family, adjustment, x, x, group=30).linear[0] for x in rng.standard_normal((20, 1, 100))]
     assert np.var(scores) < 1.35

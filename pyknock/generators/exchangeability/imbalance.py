@@ -9,7 +9,7 @@ import numpy as np
 
 from pyknock.generators.exchangeability.curves import Curves
 
-_NOISE = 4.0  # Only the part of a squared z-score above this counts, so that a few strong ties are not drowned.
+_NOISE = 4.0  # Only the part of a squared z-score above this counts, so that a few strong ones are not drowned.
 _CANDIDATES = 2000
 
 

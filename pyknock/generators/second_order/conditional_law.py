@@ -31,11 +31,11 @@ class ConditionalLaw:
     def mean(self, centred: np.ndarray) -> np.ndarray:
         return centred - (centred @ self.precision) @ self.covariance
 
-    def spread(self, noise: np.ndarray) -> np.ndarray:
+    def deviation(self, noise: np.ndarray) -> np.ndarray:
         return noise @ self.root
 
 
-def stratified_noise(shape: tuple[int, int], count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def systematic_noise(shape: tuple[int, int], count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """Yield ``count`` arrays of independent N(0, 1), in which each entry visits each of ``count`` quantile bands."""
     start = rng.random(shape, dtype=np.float32)
     for band in range(count):

@@ -14,7 +14,7 @@ from pyknock._checks import check_choice, check_flag, known_arguments, listing, 
 from pyknock._random import Seed
 from pyknock.data import ColumnTypes
 from pyknock.generators.numeric import NumericGenerator
-from pyknock.generators.second_order.conditional_law import ConditionalLaw, stratified_noise
+from pyknock.generators.second_order.conditional_law import ConditionalLaw, systematic_noise
 from pyknock.generators.second_order.law import KnockoffLaw, knockoff_law
 from pyknock.generators.second_order.s_matrix import S_METHODS
 
@@ -99,9 +99,9 @@ class GaussianKnockoffs(NumericGenerator):
         correlation = self.covariance_ / np.outer(scale, scale) + 1e-6 * np.eye(len(scale))
         law = ConditionalLaw(linalg.inv(correlation), groups[self.varying_])
         mean = law.mean((values[:, self.varying_] - self.mean_) / scale)
-        for noise in stratified_noise(mean.shape, count, rng):
-            spread = law.spread(noise)
-            for drawn in (mean + spread, mean - spread):
+        for noise in systematic_noise(mean.shape, count, rng):
+            deviation = law.deviation(noise)
+            for drawn in (mean + deviation, mean - deviation):
                 table = values.copy()
                 table[:, self.varying_] = self.mean_ + scale * drawn
                 yield table

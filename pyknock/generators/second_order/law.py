@@ -71,15 +71,15 @@ def knockoff_law(
     if free.any():
         block = np.ix_(free, free)
         given = inverse(precision[block])
-        spread = np.sqrt(np.diag(given))
-        given /= np.outer(spread, spread)
+        sd = np.sqrt(np.diag(given))
+        given /= np.outer(sd, sd)
         single = len(np.unique(groups[free])) == free.sum()
         if not single and method != "mvr":
             raise ValueError(f"Group knockoffs need `method='mvr'`, not {method!r}.")
         solution = np.diag(S_METHODS[method](given)) if single else group_s(given, groups[free])
         if stretch is not None and stretch[free].any():
             solution = stretched(solution, given, stretch[free])
-        S[block] = solution * np.outer(spread, spread)
+        S[block] = solution * np.outer(sd, sd)
         shift = precision * np.diag(S) if single else precision @ S
         noise = 2 * S - (np.diag(S)[:, None] * shift if single else S @ shift)
         keep -= shift

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyknock._checks import DivergenceError
-from pyknock.generators.second_order.conditional_law import stratified_noise
-from pyknock.generators.vae.adjustments import gaps, relatives, ties
+from pyknock.generators.second_order.conditional_law import systematic_noise
+from pyknock.generators.vae.adjustments import gaps, relatives, tilt
 from pyknock.generators.vae.adjustments.marginals import decode_matched
 from pyknock.generators.vae.model import FittedVAE
 
@@ -42,12 +42,12 @@ def draw_knockoffs(
     own = values if copied is None else np.where(copied, np.nan, values)
 
     # 5. Tilt the draws until they follow curves and products of the other columns as X does.
-    if model.ties and match and len(values) >= ties.MIN_ROWS:
+    if model.tilt and match and len(values) >= tilt.MIN_ROWS:
         untilted = _decode(model, own, drawn, keys, match)
         untilted[np.isnan(own)] = np.nan
         own_features = features if copied is None else model.layout.encode(own)
         tables = features, own_features, model.layout.encode(untilted)
-        ties.tilt(model.ties, tables, model.layout.groups, drawn, keys)
+        tilt.apply_tilt(model.tilt, tables, model.layout.groups, drawn, keys)
 
     # 6. Decode the columns.
     knockoffs = _decode(model, own, drawn, keys, match)
@@ -67,13 +67,13 @@ def redraw_columns(
     features = model.layout.encode(values)
     laws = model.repair.conditional_laws(groups[model.layout.owner]) if model.repair else []
     latent, latent_noise = model.network.latent, np.empty(0)
-    for k, noise in enumerate(stratified_noise((len(values), len(model.layout.owner)), count, rng)):
+    for k, noise in enumerate(systematic_noise((len(values), len(model.layout.owner)), count, rng)):
         latent_noise = latent.mirrored(latent_noise) if k % 2 else latent.noise(len(values), rng)
         given, residuals = model.network.condition(features, rng, latent_noise)
-        mean, spread = np.zeros_like(noise), noise
+        mean, deviation = np.zeros_like(noise), noise
         if model.repair is not None:
-            mean, spread = model.repair.redraw(laws, given, residuals.bounds, noise, rng)
-        for drawn in (mean + spread, mean - spread):
+            mean, deviation = model.repair.redraw(laws, given, residuals.bounds, noise, rng)
+        for drawn in (mean + deviation, mean - deviation):
             yield _decode(model, values, *residuals.invert(drawn), match)
 
 

@@ -30,7 +30,7 @@ class AutoencoderKnockoffs(Options, KnockoffGenerator):
 
     @property
     def tilted(self) -> bool:
-        return self.__sklearn_is_fitted__() and bool(self._model.ties)
+        return self.__sklearn_is_fitted__() and bool(self._model.tilt)
 
     def related_share(self, values: np.ndarray, rng: np.random.Generator) -> float:
         model = self._model

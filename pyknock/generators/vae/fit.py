@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyknock.data import Table
-from pyknock.generators.vae.adjustments import gaps, relatives, ties
+from pyknock.generators.vae.adjustments import gaps, relatives, tilt
 from pyknock.generators.vae.draw import draw_knockoffs
 from pyknock.generators.vae.encoding.coding import fit_coders
 from pyknock.generators.vae.encoding.layout import FeatureLayout
@@ -45,9 +45,9 @@ def fit_vae(
     model.neighbours = gaps.find_neighbours(values, groups, layout, network, model.repair, rng)
 
     # 5. Try a draw, and note the curves and products that it misses. A tilt would undo the relatives' sharing.
-    if options.match_ties and options.match_marginals and model.likeness_bar is None and len(values) >= ties.MIN_ROWS:
-        trial = values[rng.permutation(len(values))[: ties.PILOT_ROWS]]
+    if options.match_ties and options.match_marginals and model.likeness_bar is None and len(values) >= tilt.MIN_ROWS:
+        trial = values[rng.permutation(len(values))[: tilt.PILOT_ROWS]]
         knockoffs = draw_knockoffs(model, trial, groups, True, rng)
         knockoffs[np.isnan(trial)] = np.nan
-        model.ties = ties.find_ties(layout.encode(trial), layout.encode(knockoffs), layout.groups, rng)
+        model.tilt = tilt.find_tilt(layout.encode(trial), layout.encode(knockoffs), layout.groups, rng)
     return model, history

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyknock.generators.vae.adjustments.ties import Ties
+from pyknock.generators.vae.adjustments.tilt import TiltBlock
 from pyknock.generators.vae.encoding.layout import FeatureLayout
 from pyknock.generators.vae.network.autoencoder import Autoencoder
 from pyknock.generators.vae.residuals import Repair
@@ -22,7 +22,7 @@ class FittedVAE:
         repair: The law of the residuals, and of their knockoffs.
         likeness_bar: The likeness from which two rows share their knockoffs.
         neighbours: Which groups are copied in a row where a column is missing.
-        ties: The features whose draws are tilted.
+        tilt: The features whose draws are tilted.
     """
 
     layout: FeatureLayout
@@ -30,4 +30,4 @@ class FittedVAE:
     repair: Repair | None = None
     likeness_bar: float | None = None
     neighbours: np.ndarray | None = None
-    ties: list[Ties] = field(default_factory=list)
+    tilt: list[TiltBlock] = field(default_factory=list)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyknock.generators.vae.adjustments.ties import Ties
+from pyknock.generators.vae.adjustments.tilt import TiltBlock
 from pyknock.generators.vae.encoding.coding import Coder
 from pyknock.generators.vae.encoding.layout import FeatureLayout
 from pyknock.generators.vae.model import FittedVAE
@@ -25,14 +25,14 @@ def to_state(model: FittedVAE) -> dict[str, Any]:
         "repair": model.repair and model.repair.state(),
         "likeness_bar": model.likeness_bar,
         "neighbours": model.neighbours,
-        "ties": [vars(block) for block in model.ties],
+        "ties": [vars(block) for block in model.tilt],
     }
 
 
 def from_state(state: dict[str, Any], groups: np.ndarray, options: Options) -> FittedVAE:
     layout = FeatureLayout([Coder.from_state(coder) for coder in state["coders"]], groups)
     model = FittedVAE(layout, likeness_bar=state.get("likeness_bar"), neighbours=state.get("neighbours"))
-    model.ties = [Ties(**block) for block in state.get("ties", [])]
+    model.tilt = [TiltBlock(**block) for block in state.get("ties", [])]
     if saved := state.get("network"):
         latent = options.make_latent(saved["latent_dim"])
         model.network = Autoencoder.from_state(saved, layout.blocks, latent, options.activation)

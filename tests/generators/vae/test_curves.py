@@ -12,7 +12,7 @@ import pyknock
 from pyknock import VAEKnockoffs, _threads
 from pyknock.datasets import make_design
 from pyknock.generators.exchangeability.imbalance import Imbalance
-from pyknock.generators.vae.adjustments import ties
+from pyknock.generators.vae.adjustments import balancing, tilt
 from pyknock.generators.vae.network.training import Trainer
 
 
@@ -61,17 +61,17 @@ def test_the_tilt_takes_gaps_groups_covariates_and_factors(tmp_path):
 def test_more_rounds_of_the_tilt_do_not_drift(monkeypatch):
     X = tied(0)
     generator = linear_vae(0).fit(X)
-    monkeypatch.setattr(ties, "_ROUNDS", 40)
+    monkeypatch.setattr(balancing, "_ROUNDS", 40)
     assert missed(X, generator.sample()) < 0.15
 
 
 def test_blocks_are_tilted_alike_on_one_thread_and_two(monkeypatch):
-    monkeypatch.setattr(ties, "_BLOCK", 12)
+    monkeypatch.setattr(tilt, "_BLOCK", 12)
     monkeypatch.setattr(_threads, "_MIN_ENTRIES", 1)
     X = np.hstack([tied(0)[:, :4]] * 6) + 0.3 * np.random.default_rng(1).standard_normal((1500, 24))
     X[:, 1::2] = np.abs(X[:, ::2]) + 0.2 * X[:, 1::2]
     generator, draws = linear_vae(0).fit(X), []
-    assert len(generator._model.ties) > 1
+    assert len(generator._model.tilt) > 1
     for limit in (1, 2):
         with threadpool_limits(limit):
             draws.append(generator.sample(random_state=0))
@@ -80,7 +80,7 @@ def test_blocks_are_tilted_alike_on_one_thread_and_two(monkeypatch):
 
 def test_a_table_without_such_ties_is_seldom_tilted():
     tables = [make_design("ar1", 300, 12, random_state=seed).X for seed in range(10)]
-    assert sum(bool(VAEKnockoffs(random_state=0).fit(X)._model.ties) for X in tables) <= 3
+    assert sum(bool(VAEKnockoffs(random_state=0).fit(X)._model.tilt) for X in tables) <= 3
 
 
 def test_the_p_value_of_imbalance_is_uniform_for_exact_knockoffs():

@@ -12,7 +12,7 @@ from pyknock.generators.vae.residuals.covariance import estimate
 from pyknock.generators.vae.residuals.fitting import fit_repair
 from pyknock.generators.vae.residuals.graph import correlation_of, find_graph
 from pyknock.generators.vae.residuals.model import ResidualBlock
-from pyknock.generators.vae.residuals.strata import assign
+from pyknock.generators.vae.residuals.subpopulations import assign
 
 
 def chain_covariance(m, r):
@@ -107,15 +107,15 @@ def test_a_chain_keeps_its_state_and_bounds_when_its_mean_moves(overwrite):
 
 
 @pytest.mark.parametrize("signs", [False, True])
-def test_each_stratum_is_fitted_to_its_own_rows(signs):
+def test_each_subpopulation_is_fitted_to_its_own_rows(signs):
     rng = np.random.default_rng(0)
     side = rng.choice([-1, 1], (4000, 1), p=[0.4, 0.6])
     values = rng.multivariate_normal(np.zeros(10), chain_covariance(10, 0.6), 4000) * side ** np.arange(10)
     bounds = Bounds(*sign_bounds(values)) if signs else Bounds(values.astype("float32"))
     repair = fit_repair(side.astype("float32"), bounds, np.arange(10), np.ones(1), 100, rng)
     assert len(repair.blocks) == 2
-    for stratum, r in zip(assign(np.array([[-1], [1]]), repair.rule), (-0.6, 0.6), strict=True):
-        covariance = np.linalg.inv(repair.blocks[stratum].precision)
+    for block, r in zip(assign(np.array([[-1], [1]]), repair.rule), (-0.6, 0.6), strict=True):
+        covariance = np.linalg.inv(repair.blocks[block].precision)
         scale = np.sqrt(np.diag(covariance))
         np.testing.assert_allclose(covariance / np.outer(scale, scale), chain_covariance(10, r), atol=0.1)
 

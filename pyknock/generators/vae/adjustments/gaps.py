@@ -36,7 +36,7 @@ def find_neighbours(
         return None
     inputs = network.heads.modelled_inputs(layout.encode(values[rng.permutation(len(values))[:_MAX_ROWS]]))
     links = []
-    for features in (block.features for block in repair.blocks if block.stratum == 0):
+    for features in (block.features for block in repair.blocks if block.subpopulation == 0):
         own = inputs[:, features]
         precision = inverse(estimate(own[:, :0], Bounds(own), rng)[1])
         scale = np.sqrt(np.diag(precision))

@@ -1,4 +1,4 @@
-"""Fitting the repair: strata of rows, blocks of features, and in each a covariance and its knockoff law."""
+"""Fitting the repair: subpopulations of rows, blocks of features, and in each a covariance and its knockoff law."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from pyknock.generators.vae.encoding.bounds import Bounds
 from pyknock.generators.vae.residuals.covariance import estimate, expected_residuals
 from pyknock.generators.vae.residuals.model import Repair, ResidualBlock
 from pyknock.generators.vae.residuals.regression import Regression
-from pyknock.generators.vae.residuals.strata import assign, find_strata
+from pyknock.generators.vae.residuals.subpopulations import assign, find_subpopulations
 
 # A judgement, checked on the `wide` design: S moves toward its feasible edge by features per row less a half, up to
 # this share of the way.
@@ -35,27 +35,27 @@ def fit_repair(
     """
     n, m = bounds.low.shape
     expected, observed = expected_residuals(bounds)
-    rule = find_strata(given, expected, strength, rng)
+    rule = find_subpopulations(given, expected, strength, rng)
     if m <= block_size:
         blocks = [np.arange(m)]
     else:
         blocks = find_blocks(Regression(given).residuals(expected, overwrite=not bounds.exact), groups, block_size)
     del expected
 
-    strata = assign(given, rule)
+    subpopulations = assign(given, rule)
     if rule.shape[1] > 1:
-        order = np.argsort(strata, kind="stable")
+        order = np.argsort(subpopulations, kind="stable")
         given = given[order]
         for array, columns in product(bounds.arrays, spans(m, 64)):
             array[:, columns] = array[order, columns]
 
     stretch = np.maximum(1 - observed, np.clip(m / n - 0.5, 0, _MAX_WIDE_STRETCH))
     fitted = []
-    for stratum, (start, end) in enumerate(pairwise([0, *np.cumsum(np.bincount(strata))])):
+    for subpopulation, (start, end) in enumerate(pairwise([0, *np.cumsum(np.bincount(subpopulations))])):
         for features in blocks:
             coefficients, covariance = estimate(given[start:end], bounds.take(slice(start, end), features), rng)
             law = knockoff_law(covariance, "mvr", groups[features], stretch=stretch[features])
             single = KnockoffLaw(*(array.astype(np.float32) for array in (law.keep, law.root, law.s)))
             precision = inverse(covariance).astype(np.float32)
-            fitted.append(ResidualBlock(stratum, features, coefficients, precision, single))
+            fitted.append(ResidualBlock(subpopulation, features, coefficients, precision, single))
     return Repair(rule, fitted)

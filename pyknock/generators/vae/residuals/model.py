@@ -1,4 +1,4 @@
-"""The fitted repair: a Gaussian law of the residuals for each stratum of rows and block of features."""
+"""The fitted repair: a Gaussian law of the residuals for each subpopulation of rows and block of features."""
 
 from __future__ import annotations
 
@@ -17,16 +17,16 @@ from pyknock.generators.vae.encoding.bounds import Bounds
 from pyknock.generators.vae.network.likelihoods.truncated import standard_normal
 from pyknock.generators.vae.residuals.gibbs import Chain, count_sweeps, plan_sweep, row_blocks
 from pyknock.generators.vae.residuals.regression import with_intercept
-from pyknock.generators.vae.residuals.strata import assign
+from pyknock.generators.vae.residuals.subpopulations import assign
 
 Transform = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
 
 @dataclass(frozen=True)
 class ResidualBlock:
-    """The law of the residuals of ``features`` in one ``stratum``, and of their knockoffs."""
+    """The law of the residuals of ``features`` in one ``subpopulation``, and of their knockoffs."""
 
-    stratum: int
+    subpopulation: int
     features: np.ndarray
     coefficients: np.ndarray
     precision: np.ndarray
@@ -71,7 +71,7 @@ class ResidualBlock:
 
     def state(self) -> dict[str, Any]:
         arrays = {"parts": self.features, "coefficients": self.coefficients, "precision": self.precision}
-        return {"stratum": self.stratum, **arrays, "law": vars(self.law)}
+        return {"stratum": self.subpopulation, **arrays, "law": vars(self.law)}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> ResidualBlock:
@@ -81,7 +81,7 @@ class ResidualBlock:
 
 @dataclass(frozen=True)
 class Repair:
-    """``rule`` assigns rows to strata. Below, ``given`` is what each row conditions on: its latent and covariates."""
+    """``rule`` assigns rows to subpopulations. Below, ``given`` holds each row's latent and covariates."""
 
     rule: np.ndarray
     blocks: list[ResidualBlock]
@@ -102,13 +102,13 @@ class Repair:
     def redraw(
         self, laws: list[ConditionalLaw], given: np.ndarray, bounds: Bounds, noise: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each residual's mean given the other groups, and ``noise`` scaled to its spread about that mean."""
-        mean, spread = np.empty_like(noise), np.empty_like(noise)
+        """Each residual's mean given the other groups, and ``noise`` as a deviation from that mean."""
+        mean, deviation = np.empty_like(noise), np.empty_like(noise)
         for law, (block, rows, own) in zip(laws, self._shares(given), strict=True):
             if len(rows):
                 mean[own] = block.conditional_mean(law, given[rows], bounds.take(rows, block.features), rng)
-                spread[own] = law.spread(noise[own])
-        return mean, spread
+                deviation[own] = law.deviation(noise[own])
+        return mean, deviation
 
     def simulate(self, given: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Residuals drawn afresh from the model."""
@@ -131,7 +131,7 @@ class Repair:
 
     def _shares(self, given: np.ndarray) -> Iterator[tuple[ResidualBlock, np.ndarray, Any]]:
         """Each block with its rows, and the index of its entries in rows x features."""
-        strata = assign(given, self.rule)
+        subpopulations = assign(given, self.rule)
         for block in self.blocks:
-            rows = np.flatnonzero(strata == block.stratum)
+            rows = np.flatnonzero(subpopulations == block.subpopulation)
             yield block, rows, np.ix_(rows, block.features) if len(self.blocks) > 1 else ...

@@ -1,7 +1,7 @@
-"""Strata of rows whose residuals depend on each other in different ways.
+"""Subpopulations of rows whose residuals depend on each other in different ways.
 
 One covariance for a mixture gives knockoffs with the right correlations on average and the wrong ones in every
-component. The lasso cannot tell, but a forest can. A row's stratum is a function of its latent draw, so
+component. The lasso cannot tell, but a forest can. A row's subpopulation is a function of its latent draw, so
 conditioning on it is free.
 """
 
@@ -12,26 +12,28 @@ import numpy as np
 from pyknock.generators.vae.residuals.graph import correlation_of, find_graph
 from pyknock.generators.vae.residuals.regression import Regression
 
-# Judgements, set on the `mixture` design and on designs without strata. To split at all, the graphs' evidence must
-# beat one graph's by a tenth, by 30 and by one for each feature. Each further stratum must add a twentieth.
+# Judgements, set on the `mixture` design and on designs without subpopulations. To split at all, the graphs'
+# evidence must beat one graph's by a tenth, by 30 and by one for each feature. Each further one must add a twentieth.
 _FIRST_GAIN, _FIRST_MARGIN, _FURTHER_GAIN = 1.1, 30, 1.05
 _MAX_SKEWNESS = 1.5  # That of a binary feature with a fifth of ones.
-_MAX_STRATA = 6
+_MAX_SUBPOPULATIONS = 6
 _MIN_ROWS = 50
 _PILOT_ROWS, _PILOT_FEATURES = 4000, 200
 
 
 def assign(given: np.ndarray, rule: np.ndarray) -> np.ndarray:
-    """Each row's stratum: ``rule`` holds an intercept and slopes for each, and the largest score wins."""
+    """Each row's subpopulation: ``rule`` holds an intercept and slopes for each, and the largest score wins."""
     return np.argmax(rule[0] + given @ rule[1:], axis=1)
 
 
-def find_strata(given: np.ndarray, expected: np.ndarray, strength: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def find_subpopulations(
+    given: np.ndarray, expected: np.ndarray, strength: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """Cluster the latent draws, weighted by ``strength``, for as long as separate graphs fit clearly better."""
     rows = np.sort(rng.permutation(len(given))[:_PILOT_ROWS])
     start = rng.integers(max(expected.shape[1] - _PILOT_FEATURES, 0) + 1)
     given, expected = given[rows], expected[rows, start : start + _PILOT_FEATURES]
-    # Rare values are too few in a stratum to show how their dependence differs there.
+    # Rare values are too few in a subpopulation to show how their dependence differs there.
     skewness = correlation_of(expected - expected.mean(axis=0))[1]
     expected = expected[:, np.abs(skewness) < _MAX_SKEWNESS]
     best = np.zeros((given.shape[1] + 1, 1))
@@ -39,16 +41,16 @@ def find_strata(given: np.ndarray, expected: np.ndarray, strength: np.ndarray, r
         return best
     record = _FIRST_GAIN * _evidence(given, expected) + _FIRST_MARGIN + expected.shape[1]
     misses = 0
-    for count in range(2, _MAX_STRATA + 1):
+    for count in range(2, _MAX_SUBPOPULATIONS + 1):
         smallest = max(_MIN_ROWS, 4 * given.shape[1])
         if misses == 2 or count * smallest > len(given):
             break
         centres = _k_means(given * strength, count, rng)
         rule = np.vstack([-0.5 * (centres**2).sum(axis=1), (centres * strength).T])
-        strata = assign(given, rule)
+        subpopulations = assign(given, rule)
         misses += 1
-        if np.bincount(strata, minlength=count).min() >= smallest:
-            evidence = sum(_evidence(given[strata == k], expected[strata == k]) for k in range(count))
+        if np.bincount(subpopulations, minlength=count).min() >= smallest:
+            evidence = sum(_evidence(given[subpopulations == k], expected[subpopulations == k]) for k in range(count))
             if evidence > record:
                 best = rule
                 record = _FURTHER_GAIN * evidence

@@ -1,4 +1,4 @@
-"""The test of ties: whether a column follows curves and products of the others more closely than its knockoff."""
+"""Whether a column follows curves and products of the others more closely than its knockoff."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ from pyknock.generators.exchangeability.moments import Pairs
 _TESTED, _PAIRS = 60, 600
 
 
-def ties_test(pairs: Pairs, flips: int, n_columns: int, rng: np.random.Generator) -> tuple[float, float, np.ndarray]:
+def nonlinear_test(
+    pairs: Pairs, flips: int, n_columns: int, rng: np.random.Generator
+) -> tuple[float, float, np.ndarray]:
     """The p-value, the size, and each column's error. The size is the error that a tenth of the features exceed."""
     X, Xk = pairs.X.astype(np.float32), pairs.Xk.astype(np.float32)
     tested = rng.permutation(len(X))[:_TESTED]
