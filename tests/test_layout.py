@@ -1,12 +1,17 @@
 """The direction of imports, and what release 0.1.0 promised."""
 
 import ast
+import graphlib
 import importlib
+import pkgutil
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from pyknock import _aliases
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = ROOT.parent / "shared" / "released"
@@ -18,7 +23,7 @@ LAYERS = {
     ),
     "pyknock.generators": "exchangeability model_file base storage foreign numeric second_order vae",
     "pyknock.generators.vae": (
-        "encoding network options residuals adjustments model draw fit state released estimators paper"
+        "encoding history options network residuals adjustments model draw fit state released estimators paper"
     ),
 }
 UNSEEN = {
@@ -30,9 +35,8 @@ UNSEEN = {
 
 
 def imports(path):
-    """What a file imports when it runs, inside functions too."""
+    """What a file imports, inside functions and for type checkers too."""
     tree = ast.parse(path.read_text())
-    tree.body = [node for node in tree.body if not (isinstance(node, ast.If) and "TYPE_" in ast.unparse(node.test))]
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
@@ -50,6 +54,27 @@ def test_imports_go_one_way(package):
             barred = tuple(f"{package}.{name}." for name in later)
             wrong += [(path.name, name) for name in imports(path) if f"{name}.".startswith(barred)]
     assert not wrong
+
+
+def test_no_modules_import_each_other():
+    paths = [path for path in (ROOT / "pyknock").rglob("*.py") if path != ROOT / "pyknock" / "__init__.py"]
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in paths}
+    needs = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports(path)} & set(modules)
+        for module, path in modules.items()
+    }
+    order = list(graphlib.TopologicalSorter(needs).static_order())  # It raises an error that names a cycle.
+    assert order.index("pyknock.data.table") < order.index("pyknock.knockoff_filter.procedure")
+
+
+def test_no_product_file_is_named_like_a_test():
+    assert not [path.name for path in (ROOT / "pyknock").rglob("*.py") if re.search(r"(^|_)test", path.stem)]
+
+
+@pytest.mark.parametrize("old", _aliases.MOVED_NAMES)
+def test_a_moved_name_is_the_same_object_in_both_places(old):
+    found = [pkgutil.resolve_name(f"pyknock.{name}") for name in (old, _aliases.MOVED_NAMES[old])]
+    assert found[0] is found[1]
 
 
 def test_the_released_names_can_be_imported_from_where_they_were():

@@ -21,6 +21,11 @@ def blocks(page, language):
     [
         ("import pyknock, pyknock.cli", "torch matplotlib rpy2 numpy"),
         ("import pyknock; pyknock.select; pyknock.diagnose; pyknock.VAEKnockoffs", "torch matplotlib rpy2"),
+        (
+            "import pyknock; X = pyknock.datasets.make_design('factor', 200, 12).X; "
+            "[f(X, X[:, 0] + X[:, 1], generator='gaussian') for f in (pyknock.select, pyknock.conditional_test)]",
+            "torch",
+        ),
     ],
 )
 def test_heavy_libraries_load_only_when_needed(code, absent):

@@ -1,3 +1,4 @@
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +7,8 @@ import pytest
 from safetensors import numpy as safetensors
 
 import pyknock
+from pyknock.generators.vae.network.heads import fill_gaps
+from pyknock.generators.vae.network.runtime import as_array, as_tensor
 
 FIXTURES = Path(__file__).parent / "fixtures"
 MODEL = FIXTURES / "version1.pyknock"
@@ -23,19 +26,26 @@ def test_a_version_1_file_keeps_its_law():
     np.testing.assert_allclose(draws[0, ~varies], stored["mean"][~varies], atol=1e-3)
 
 
-def test_a_version_1_file_opens_and_a_seed_gives_the_stored_draw():
-    X, expected = (pd.read_csv(FIXTURES / f"version1_{name}.csv") for name in ("table", "knockoffs"))
-    generator = pyknock.load(MODEL)
-    assert set(generator.column_types_.values()) == {
-        "continuous",
-        "binary",
-        "count",
-        "ordinal",
-        "categorical",
-        "zero_inflated",
-    }
-    # Another processor may round a near-tie the other way.
-    assert (generator.sample(X, random_state=1).fillna(-1) == expected.fillna(-1)).mean(axis=None) > 0.97
+def test_a_version_1_file_has_every_type_of_column():
+    kinds = {"continuous", "binary", "count", "ordinal", "categorical", "zero_inflated"}
+    assert set(pyknock.load(MODEL).column_types_.values()) == kinds
+
+
+@pytest.mark.parametrize("name", ["vae", "catvae"])
+def test_a_network_pickled_as_numpy_arrays_is_the_same_function(name):
+    """Beside it is each row's ELBO at zero noise, by the code that wrote it, that of model files of version 2."""
+    generator, elbo = pickle.loads((FIXTURES / "version2.pickle").read_bytes())[name]
+    values, model = generator.read(pd.read_csv(FIXTURES / "version1_table.csv")).values, generator._model
+    model.network.latent = model.network.latent.carrying(2)  # As in training. It changes the ELBO, and no draw.
+    noise = as_tensor(np.zeros((len(values), model.network.latent.width)))
+    found = model.network(model.network.batch(*fill_gaps(model.layout.encode(values)), noise))
+    np.testing.assert_allclose(as_array(found), elbo, rtol=1e-3)
+
+
+def test_a_pickled_recipe_keeps_its_means():
+    generator, means = pickle.loads((FIXTURES / "version2.pickle").read_bytes())["recipe"]
+    draw = generator.sample(np.tile(np.eye(12, 3), (2000, 1)), random_state=1)
+    np.testing.assert_allclose(draw.mean(axis=0), means, atol=0.02)
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,14 +16,19 @@ from pyknock.generators.vae import released, state
 from pyknock.generators.vae.adjustments import relatives
 from pyknock.generators.vae.draw import draw_knockoffs, redraw_columns
 from pyknock.generators.vae.fit import fit_vae
+from pyknock.generators.vae.history import history_frame
 from pyknock.generators.vae.model import FittedVAE
-from pyknock.generators.vae.network.latents import GaussianLatent, GumbelLatent, Latent
-from pyknock.generators.vae.network.training import history_frame
 from pyknock.generators.vae.options import Options
+
+if TYPE_CHECKING:
+    from pyknock.generators.vae.network.latents import Latent
 
 
 class AutoencoderKnockoffs(Options, KnockoffGenerator):
     """What the two VAEs share; they differ in their latent alone."""
+
+    @abstractmethod
+    def make_latent(self, size: int) -> Latent: ...
 
     @property
     def shares_among_relatives(self) -> bool:
@@ -40,7 +46,7 @@ class AutoencoderKnockoffs(Options, KnockoffGenerator):
 
     def _fit(self, table: Table, groups: np.ndarray, rng: np.random.Generator) -> None:
         self._check_options()
-        model, self.history_ = fit_vae(table, groups, self, rng)
+        model, self.history_ = fit_vae(table, groups, self, self.make_latent, rng)
         self._keep(model, table.names)
 
     def _row_chunks(self, n: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -71,7 +77,8 @@ class AutoencoderKnockoffs(Options, KnockoffGenerator):
 
     def _restore(self, saved: dict[str, Any]) -> None:
         self.history_ = history_frame(saved["history"])
-        self._keep(state.from_state(saved, self.groups_, self), [column.name for column in self.columns_])
+        model = state.from_state(saved, self.groups_, self.make_latent, self.activation)
+        self._keep(model, [column.name for column in self.columns_])
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the state of a model file, and so depends neither on torch's classes nor on a device."""
@@ -83,7 +90,7 @@ class AutoencoderKnockoffs(Options, KnockoffGenerator):
         saved = attributes.pop("_saved", None) or released.take_state(attributes)
         super().__setstate__(attributes)
         if saved is not None and self.__sklearn_is_fitted__():
-            self._model = state.from_state(saved, self.groups_, self)
+            self._model = state.from_state(saved, self.groups_, self.make_latent, self.activation)
 
 
 class VAEKnockoffs(AutoencoderKnockoffs):
@@ -113,7 +120,7 @@ class VAEKnockoffs(AutoencoderKnockoffs):
         block_size: The most columns that the repair models jointly; wider tables are split into blocks.
         column_types: Overrides of the inferred types, as a mapping from names or indices, or one per column:
             ``"continuous"``, ``"binary"``, ``"count"``, ``"ordinal"``, ``"categorical"``, ``"zero_inflated"``.
-        device: The torch device of the matrix products in training.
+        device: The torch device on which the network is trained. The fitted generator lives on the CPU.
         progress: Whether to show a progress bar; by default one appears after five seconds.
         random_state: The seed of the fit, and of draws that are not given their own.
 
@@ -149,6 +156,8 @@ class VAEKnockoffs(AutoencoderKnockoffs):
         self._keep_arguments(locals())
 
     def make_latent(self, size: int) -> Latent:
+        from pyknock.generators.vae.network.latents import GaussianLatent
+
         return GaussianLatent(size)
 
 
@@ -193,5 +202,7 @@ class CatVAEKnockoffs(AutoencoderKnockoffs):
         self._keep_arguments(locals())
 
     def make_latent(self, size: int) -> Latent:
+        from pyknock.generators.vae.network.latents import GumbelLatent
+
         categories = check_count("n_categories", self.n_categories, 2)
         return GumbelLatent(size, categories, check_positive("temperature", self.temperature))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -10,17 +13,21 @@ from pyknock.generators.vae.adjustments import gaps, relatives, tilt
 from pyknock.generators.vae.draw import draw_knockoffs
 from pyknock.generators.vae.encoding.coding import fit_coders
 from pyknock.generators.vae.encoding.layout import FeatureLayout
+from pyknock.generators.vae.history import history_frame
 from pyknock.generators.vae.model import FittedVAE
-from pyknock.generators.vae.network.fitting import fit_network
-from pyknock.generators.vae.network.training import history_frame
 from pyknock.generators.vae.options import Options
 from pyknock.generators.vae.residuals import fit_repair
 
+if TYPE_CHECKING:
+    from pyknock.generators.vae.network.latents import Latent
+
 
 def fit_vae(
-    table: Table, groups: np.ndarray, options: Options, rng: np.random.Generator
+    table: Table, groups: np.ndarray, options: Options, make_latent: Callable[[int], Latent], rng: np.random.Generator
 ) -> tuple[FittedVAE, pd.DataFrame]:
     """Return the model, and the history of its training."""
+    from pyknock.generators.vae.network.fitting import fit_network
+
     values = table.values
 
     # 1. Encode each column as features with simple likelihoods.
@@ -29,7 +36,7 @@ def fit_vae(
         return FittedVAE(layout), history_frame()
 
     # 2. Train the auto-encoder.
-    network, history = fit_network(values, table.clusters, layout, options, rng)
+    network, history = fit_network(values, table.clusters, layout, options, make_latent, rng)
     model = FittedVAE(layout, network)
     if not options.repair:
         return model, history

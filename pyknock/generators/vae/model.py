@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyknock.generators.vae.adjustments.tilt import TiltBlock
 from pyknock.generators.vae.encoding.layout import FeatureLayout
-from pyknock.generators.vae.network.autoencoder import Autoencoder
 from pyknock.generators.vae.residuals import Repair
+
+if TYPE_CHECKING:
+    from pyknock.generators.vae.network.autoencoder import Autoencoder
 
 
 @dataclass

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
-from pyknock._checks import check_choice, check_count, check_flag, check_fraction, check_positive
-from pyknock.generators.vae.network.devices import multiply_on
-from pyknock.generators.vae.network.latents import Latent
-from pyknock.generators.vae.network.layers import ACTIVATIONS
+from pyknock._checks import check_count, check_flag, check_fraction, check_positive
 
 
-class Options(ABC):
+class Options:
     latent_dim: int | None
     hidden_layers: Sequence[int] | None
     activation: str
@@ -31,10 +27,8 @@ class Options(ABC):
     match_ties: bool = True
     share_relatives: bool = False
 
-    @abstractmethod
-    def make_latent(self, size: int) -> Latent: ...
-
     def _check_options(self) -> None:
+        """``activation`` and ``device`` are checked where torch is at hand."""
         for name in ("latent_dim", "epochs", "batch_size"):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name))
@@ -43,7 +37,6 @@ class Options(ABC):
                 raise ValueError(f"`hidden_layers` must list the size of each layer, not be {self.hidden_layers!r}.")
             for size in self.hidden_layers:
                 check_count("hidden_layers", size)
-        check_choice("activation", self.activation, ACTIVATIONS)
         check_positive("weight_decay", self.weight_decay, zero=True)
         check_positive("learning_rate", self.learning_rate)
         check_fraction("validation_fraction", self.validation_fraction)
@@ -53,5 +46,3 @@ class Options(ABC):
         check_flag("progress", self.progress is not None and self.progress)
         if self.share_relatives and not self.repair:
             raise ValueError("`share_relatives` needs `repair`.")
-        self.make_latent(1)
-        multiply_on(self.device)

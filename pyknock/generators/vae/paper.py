@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,8 +13,17 @@ from pyknock._random import Seed
 from pyknock._torch import Tensor, nn, torch
 from pyknock.data import ColumnTypes
 from pyknock.generators.numeric import NumericGenerator
+from pyknock.generators.vae.history import history_frame
 from pyknock.generators.vae.network.latents import GaussianLatent, GumbelLatent, Latent
-from pyknock.generators.vae.network.training import history_frame
+from pyknock.generators.vae.network.layers import Dense, hidden_layers
+from pyknock.generators.vae.network.runtime import (
+    as_array,
+    as_tensor,
+    can_fuse,
+    load_weights,
+    torch_settings,
+    weights_of,
+)
 
 
 @dataclass(frozen=True)
@@ -46,51 +52,13 @@ RECIPES = {
 }
 
 
-@contextmanager
-def torch_settings() -> Iterator[None]:
-    """Pin torch's global settings for a block of work, and put them back.
-
-    One thread gives the same numbers on any number of cores, and does not hang in a forked process.
-    """
-    threads, dtype = torch.get_num_threads(), torch.get_default_dtype()
-    torch.set_num_threads(1)
-    torch.set_default_dtype(torch.float32)
-    try:
-        with torch.inference_mode(False), torch.enable_grad():
-            yield
-    finally:
-        torch.set_num_threads(threads)
-        torch.set_default_dtype(dtype)
-
-
-class Dense(nn.Module):
-    """An affine layer with Glorot's uniform start, drawn from a private generator."""
-
-    def __init__(self, inputs: int, outputs: int, rng: np.random.Generator) -> None:
-        super().__init__()
-        weight = rng.uniform(-1, 1, (inputs, outputs)) * np.sqrt(6 / (inputs + outputs))
-        self.weight = nn.Parameter(torch.tensor(weight, dtype=torch.float32))
-        self.bias = nn.Parameter(torch.zeros(outputs, dtype=torch.float32))
-
-    def forward(self, x: Tensor) -> Tensor:
-        return torch.addmm(self.bias, x, self.weight)
-
-
-def hidden_layers(sizes: Sequence[int], activation: str, rng: np.random.Generator) -> list[nn.Module]:
-    kind = {"tanh": nn.Tanh, "relu": nn.ReLU}[activation]
-    return [layer for pair in pairwise(sizes) for layer in (Dense(*pair, rng), kind())]
-
-
 def _draw_latent(latent: Latent, output: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
     """A draw and its KL divergence. As in the paper, a Gumbel-softmax draw is charged that of its categories."""
     if isinstance(latent, GumbelLatent):
         log_shares = output.reshape(len(output), latent.size, latent.categories).log_softmax(dim=2)
         relaxed = torch.softmax((log_shares + noise.reshape(log_shares.shape)) / latent.temperature, dim=2)
         return relaxed.flatten(1), (log_shares.exp() * (log_shares + math.log(latent.categories))).sum(dim=(1, 2))
-    mean, log_sd = output.chunk(2, dim=1)
-    log_sd = log_sd.clamp(-8, 4)
-    sd = log_sd.exp()
-    return mean + sd * noise, (0.5 * (mean.square() + sd.square() - 1) - log_sd).sum(dim=1)
+    return latent(output, noise)
 
 
 class _Network(nn.Module):
@@ -102,7 +70,7 @@ class _Network(nn.Module):
         decoder = hidden_layers(widths, recipe.activation, rng)
         self.penalised = [layer for layer in encoder + decoder if isinstance(layer, Dense)]
         if recipe.output == "mean":
-            decoder.append(nn.BatchNorm1d(widths[-1], eps=1e-3, momentum=0.01))
+            decoder.append(nn.BatchNorm1d(widths[-1], eps=1e-3, momentum=0.01, device="cpu", dtype=torch.float32))
         self.encoder = nn.Sequential(*encoder, Dense(recipe.encoder[-1], self.latent.n_outputs, rng))
         self.decoder = nn.Sequential(*decoder, Dense(widths[-1], p, rng))
 
@@ -167,12 +135,12 @@ class LiuZhengKnockoffs(NumericGenerator):
 
     def _train(self, data: Tensor, rng: np.random.Generator) -> list[float]:
         """Return the ELBO per row of each epoch."""
-        optimiser = torch.optim.Adam(self._network.parameters(), lr=1e-3, eps=1e-7, fused=True)
+        optimiser = torch.optim.Adam(self._network.parameters(), lr=1e-3, eps=1e-7, fused=can_fuse(data.device))
         steps, elbos = math.ceil(len(data) / self.batch_size), []
         for _ in range(self.epochs):
             elbos.append(0.0)
             for batch in np.array_split(rng.permutation(len(data)), steps):
-                loss = self._network.loss(data[torch.as_tensor(batch)], self._noise(len(batch), rng)).mean()
+                loss = self._network.loss(data[torch.from_numpy(batch)], self._noise(len(batch), rng)).mean()
                 optimiser.zero_grad()
                 loss.backward()
                 optimiser.step()
@@ -182,22 +150,22 @@ class LiuZhengKnockoffs(NumericGenerator):
         return elbos
 
     def _noise(self, rows: int, rng: np.random.Generator) -> Tensor:
-        return torch.as_tensor(self._network.latent.noise(rows, rng))
+        return as_tensor(self._network.latent.noise(rows, rng))
 
     def _unit(self, values: np.ndarray) -> Tensor:
-        return torch.as_tensor((values - self._limits[0]) / np.ptp(self._limits, axis=0), dtype=torch.float32)
+        return as_tensor((values - self._limits[0]) / np.ptp(self._limits, axis=0))
 
     def _draw_numbers(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         network = self._network
         with torch_settings():
-            output = network(self._unit(values), self._noise(len(values), rng))[0].detach().numpy()
+            output = as_array(network(self._unit(values), self._noise(len(values), rng))[0])
         if network.recipe.output == "mean":
             return self._limits[0] + output * np.ptp(self._limits, axis=0)
         noise = rng.logistic(size=output.shape) if network.recipe.output == "bernoulli" else 0.0
         return np.where(output + noise > 0, self._limits[1], self._limits[0])
 
     def _state(self) -> dict[str, Any]:
-        weights = {name: tensor.numpy() for name, tensor in self._network.state_dict().items()}
+        weights = weights_of(self._network)
         history = self.history_.to_dict("list")
         return {"varying": self.varying_, "limits": self._limits, "weights": weights, "history": history}
 
@@ -205,4 +173,4 @@ class LiuZhengKnockoffs(NumericGenerator):
         self.varying_, self._limits, self.history_ = state["varying"], state["limits"], history_frame(state["history"])
         with torch_settings():
             self._network = _Network(RECIPES[self.setting], self._limits.shape[1], np.random.default_rng(0)).eval()
-            self._network.load_state_dict({name: torch.tensor(w) for name, w in state["weights"].items()})
+            load_weights(self._network, state["weights"])

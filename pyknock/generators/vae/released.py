@@ -12,6 +12,10 @@ import numpy as np
 from pyknock.generators.vae.encoding.coding import Coder
 
 
+class Attributes:
+    """Stands in for a pickled class that is gone."""
+
+
 def take_state(attributes: dict[str, Any]) -> dict[str, Any] | None:
     """Remove the fitted objects from a pickled generator's ``attributes``, and return them as a model file's state."""
     if "_parts" in attributes:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from pyknock.generators.vae.adjustments.tilt import TiltBlock
 from pyknock.generators.vae.encoding.coding import Coder
 from pyknock.generators.vae.encoding.layout import FeatureLayout
 from pyknock.generators.vae.model import FittedVAE
-from pyknock.generators.vae.network.autoencoder import Autoencoder
-from pyknock.generators.vae.options import Options
 from pyknock.generators.vae.residuals import Repair
+
+if TYPE_CHECKING:
+    from pyknock.generators.vae.network.latents import Latent
 
 
 def to_state(model: FittedVAE) -> dict[str, Any]:
@@ -29,13 +31,17 @@ def to_state(model: FittedVAE) -> dict[str, Any]:
     }
 
 
-def from_state(state: dict[str, Any], groups: np.ndarray, options: Options) -> FittedVAE:
+def from_state(
+    state: dict[str, Any], groups: np.ndarray, make_latent: Callable[[int], Latent], activation: str
+) -> FittedVAE:
     layout = FeatureLayout([Coder.from_state(coder) for coder in state["coders"]], groups)
     model = FittedVAE(layout, likeness_bar=state.get("likeness_bar"), neighbours=state.get("neighbours"))
     model.tilt = [TiltBlock(**block) for block in state.get("ties", [])]
     if saved := state.get("network"):
-        latent = options.make_latent(saved["latent_dim"])
-        model.network = Autoencoder.from_state(saved, layout.blocks, latent, options.activation)
+        from pyknock.generators.vae.network.autoencoder import Autoencoder
+
+        latent = make_latent(saved["latent_dim"])
+        model.network = Autoencoder.from_state(saved, layout.blocks, latent, activation)
     if state.get("repair"):
         model.repair = Repair.from_state(state["repair"])
     return model

@@ -13,6 +13,8 @@ from pyknock import VAEKnockoffs, _threads
 from pyknock.datasets import make_design
 from pyknock.generators.exchangeability.imbalance import Imbalance
 from pyknock.generators.vae.adjustments import balancing, tilt
+from pyknock.generators.vae.network.heads import fill_gaps
+from pyknock.generators.vae.network.runtime import as_tensor
 from pyknock.generators.vae.network.training import Trainer
 
 
@@ -99,7 +101,8 @@ def test_training_and_refinement_each_bring_the_knockoffs_closer_to_the_curves(m
         model = generator._model
         features = np.tile(model.layout.encode(X), (5, 1))
         noise = model.network.latent.noise(len(features), np.random.default_rng(0))
-        return model.network.elbo(features, noise).mean(), generator.history_.train_elbo[0]
+        batch = model.network.batch(*fill_gaps(features), as_tensor(noise))
+        return model.network(batch).mean().item(), generator.history_.train_elbo[0]
 
     refined, start = fit()
     monkeypatch.setattr(Trainer, "refine", lambda *_: None)

@@ -137,24 +137,22 @@ def test_divergence_is_an_error(rate, linear):
 
 
 @pytest.mark.filterwarnings("ignore:The paper's")
-def test_the_callers_torch_settings_do_not_matter(linear):
-    recipe = pyknock.recipes.liu_zheng("setting1", epochs=1, random_state=0)
-    expected = recipe.fit(linear[0]).sample()
+@pytest.mark.parametrize("mode", [torch.no_grad, torch.inference_mode, lambda: torch.device("meta")])
+def test_the_callers_torch_settings_do_not_matter(mode, clinic):
+    def draws():
+        recipe = pyknock.recipes.liu_zheng("setting1", epochs=1, random_state=0).fit(clinic[["weight", "crp"]])
+        fits = [recipe, *(kind(epochs=2, random_state=0).fit(clinic) for kind in (VAEKnockoffs, CatVAEKnockoffs))]
+        loaded = [storage.from_bytes(storage.to_bytes(fit)) for fit in fits]
+        return pd.concat([fit.sample(clinic[fit.feature_names_in_]) for fit in loaded])
+
+    expected = draws()
     torch.set_default_dtype(torch.float64)
     try:
-        with torch.no_grad():
-            np.testing.assert_array_equal(recipe.fit(linear[0]).sample(), expected)
+        with mode():
+            pd.testing.assert_frame_equal(draws(), expected, check_exact=True)
         assert torch.get_default_dtype() == torch.float64
     finally:
         torch.set_default_dtype(torch.float32)
-
-
-def test_a_torch_device_does_the_products_of_training(clinic, monkeypatch):
-    devices, as_tensor = set(), torch.as_tensor
-    monkeypatch.setattr(torch, "as_tensor", lambda x, device: devices.add(device) or as_tensor(x, device=device))
-    plain, moved = (VAEKnockoffs(epochs=2, device=name, random_state=0).fit(clinic) for name in ("cpu", "cpu:0"))
-    assert devices == {"cpu:0"}
-    np.testing.assert_allclose(moved.history_, plain.history_, rtol=1e-3)
 
 
 def test_a_memory_map_is_streamed(tmp_path, monkeypatch):

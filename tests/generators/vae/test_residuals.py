@@ -6,8 +6,7 @@ from scipy import sparse, stats
 
 from pyknock.generators.second_order.law import KnockoffLaw, knockoff_law
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.likelihoods import truncated
-from pyknock.generators.vae.residuals import gibbs
+from pyknock.generators.vae.residuals import gibbs, truncated
 from pyknock.generators.vae.residuals.covariance import estimate
 from pyknock.generators.vae.residuals.fitting import fit_repair
 from pyknock.generators.vae.residuals.graph import correlation_of, find_graph
@@ -35,9 +34,6 @@ def test_truncated_quantiles_and_moments(a, b):
     np.testing.assert_allclose(np.sort(draws), law.ppf(levels), atol=5e-5)
     mean, observed = truncated.interval_moments(low, high)
     np.testing.assert_allclose([mean[0, 0], observed[0, 0]], [law.mean(), 1 - law.var()], atol=1e-3)
-    mass, *densities = truncated.interval_masses(low, high)[:, 0, 0]
-    np.testing.assert_allclose(mass, stats.norm.sf(abs(a)) if a > 8 else np.diff(stats.norm.cdf([a, b]))[0], rtol=1e-3)
-    np.testing.assert_allclose(densities, stats.norm.pdf([a, b]), rtol=1e-4, atol=1e-21)
 
 
 def test_draws_stay_inside_any_interval():
@@ -49,13 +45,6 @@ def test_draws_stay_inside_any_interval():
     for values in (draws, truncated.interval_moments(low, high)[0]):
         assert (np.isfinite(values) & (low <= values) & (values <= high)).all()
     assert np.abs(draws[np.isinf(low) & np.isinf(high)]).max() < 6
-
-
-def test_normal_draws_are_normal_and_independent():
-    draws = truncated.standard_normal((200_001, 5), np.random.default_rng(0))
-    assert stats.kstest(draws.ravel(), "norm").pvalue > 0.001
-    assert stats.binomtest(int((np.abs(draws) > 3.5).sum()), draws.size, 2 * stats.norm.sf(3.5)).pvalue > 0.001
-    np.testing.assert_allclose(np.cov(np.c_[draws, (draws**2 - 1) / 2**0.5].T), np.eye(10), atol=0.03)
 
 
 def test_gibbs_given_only_signs_recovers_a_chain():

@@ -7,15 +7,19 @@ nothing about the missing one, and can be swapped with their knockoffs.
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import sparse
 
 from pyknock.generators.second_order.s_matrix import inverse
 from pyknock.generators.vae.encoding.bounds import Bounds
 from pyknock.generators.vae.encoding.layout import FeatureLayout
-from pyknock.generators.vae.network.autoencoder import Autoencoder
 from pyknock.generators.vae.residuals import Repair
 from pyknock.generators.vae.residuals.covariance import estimate
+
+if TYPE_CHECKING:
+    from pyknock.generators.vae.network.autoencoder import Autoencoder
 
 # A judgement, checked by the `gaps` study of benchmarks.trust: a weaker neighbour explains under 2% of what the
 # other columns leave of the missing one.

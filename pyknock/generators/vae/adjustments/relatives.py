@@ -7,15 +7,18 @@ and a flexible statistic then prefers X. With `share_relatives`, relatives share
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyknock._threads import in_threads, spans
 from pyknock.generators.vae.encoding.bounds import Bounds
 from pyknock.generators.vae.encoding.layout import FeatureLayout
-from pyknock.generators.vae.network.autoencoder import Autoencoder
 from pyknock.generators.vae.residuals import Repair
 from pyknock.generators.vae.residuals.covariance import expected_residuals
+
+if TYPE_CHECKING:
+    from pyknock.generators.vae.network.autoencoder import Autoencoder
 
 MIN_FEATURES = 20  # A judgement: with fewer discrete features, rows agree by chance.
 _SIMULATIONS = 3

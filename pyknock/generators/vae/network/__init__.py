@@ -1,1 +1,1 @@
-"""The auto-encoder: its latents, likelihoods and layers, each with its own gradient, and their training."""
+"""The auto-encoder, in torch. Other modules import it only when they need a network, as torch takes seconds to load."""

@@ -2,62 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyknock._threads import in_threads, spans
+from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.bounds import Bounds, side_by_side
 from pyknock.generators.vae.encoding.components import Components
 from pyknock.generators.vae.encoding.layout import Block
-from pyknock.generators.vae.network.devices import Multiply
+from pyknock.generators.vae.network.heads import LOG_ROW_SCALE, Heads, fill_gaps
 from pyknock.generators.vae.network.latents import Latent
 from pyknock.generators.vae.network.layers import TwoPaths
-from pyknock.generators.vae.network.likelihoods import LIKELIHOODS, Likelihood, Residuals
+from pyknock.generators.vae.network.likelihoods import Residuals
+from pyknock.generators.vae.network.runtime import as_array, as_tensor, load_weights, torch_settings, weights_of
 
-_SPREAD = (-6, 6)
 _BATCH = 512
 
 
-class Heads:
-    """The likelihoods of all features. ``width`` features are modelled, of ``n_features`` in all."""
+class Batch(NamedTuple):
+    """Rows as the network takes them.
 
-    def __init__(self, blocks: Sequence[Block]) -> None:
-        self.all = [LIKELIHOODS[block.likelihood](block.width, block.levels) for block in blocks]
-        self.n_features = sum(block.width for block in blocks)
-        self.width = sum(block.width for block in blocks if not block.given)
+    Attributes:
+        x: The features, with zeros in their gaps.
+        seen: 1 for each feature that the likelihood counts, or ``None`` for all.
+        inputs: What the encoder reads.
+        noise: The randomness of the latent.
+    """
 
-    def spans(self, given: bool = False) -> Iterator[tuple[Likelihood, slice]]:
-        start = 0
-        for head in self.all:
-            if given or start < self.width:
-                yield head, slice(start, start + head.width)
-            start += head.width
+    x: Tensor
+    seen: Tensor | None
+    inputs: Tensor
+    noise: Tensor
 
-    def initialise(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Fit each feature on its own; return eta and its change per unit of input, for the modelled features."""
-        eta, slope = np.hstack([head.initialise(features[:, span]) for head, span in self.spans(given=True)])
-        return eta[: self.width], slope[: self.width]
-
-    def inputs(self, x: np.ndarray, seen: np.ndarray | None) -> np.ndarray:
-        inputs = side_by_side([head.inputs(x[:, span]) for head, span in self.spans(given=True)])
-        return inputs if seen is None else inputs * seen
-
-    def modelled_inputs(self, features: np.ndarray) -> np.ndarray:
-        return self.inputs(*fill_gaps(features))[:, : self.width]
+    def split(self, sizes: list[int]) -> list[Batch]:
+        fields = [[None] * len(sizes) if field is None else field.split(sizes) for field in self]
+        return [Batch(*each) for each in zip(*fields, strict=True)]
 
 
-def fill_gaps(features: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return the features with zeros in their gaps, and the mask of the rest if there are any."""
-    gaps = np.isnan(features)
-    return (np.where(gaps, 0, features), (~gaps).astype(np.float32)) if gaps.any() else (features, None)
+class Autoencoder(nn.Module):
+    """It may be trained on any device. The methods that take arrays need it on the CPU."""
 
-
-class Autoencoder:
     def __init__(
         self, heads: Heads, latent: Latent, hidden: Sequence[int], activation: str, rng: np.random.Generator
     ) -> None:
+        super().__init__()
         self.heads, self.latent = heads, latent
         self.hidden = tuple(hidden)
         n_given = heads.n_features - heads.width
@@ -74,40 +64,29 @@ class Autoencoder:
         weights, bias = self.latent.imitate(1 - explained)
         posterior_mean = directions * np.sqrt(explained / variances)
         encoder, decoder = self.encoder.linear, self.decoder.linear
-        encoder.weight.value[:m] = posterior_mean @ weights / encoder.gain
-        encoder.bias.value[:] = bias
-        decoder.weight.value[: self.latent.width, :m] = self.latent.reading() @ (loadings.T * slope) / decoder.gain
-        decoder.bias.value[:m] = eta
-        for head, span in self.heads.spans():
+        as_array(encoder.weight)[:m] = posterior_mean @ weights / encoder.gain
+        as_array(encoder.bias)[:] = bias
+        as_array(decoder.weight)[: self.latent.width, :m] = self.latent.reading() @ (loadings.T * slope) / decoder.gain
+        as_array(decoder.bias)[:m] = eta
+        for head, span in self.heads.modelled:
             head.explain((loadings[span] ** 2).sum(axis=1))
+        self.heads.constrain()
 
-    def elbo(
-        self,
-        features: np.ndarray,
-        noise: np.ndarray,
-        scored: np.ndarray | None = None,
-        learn: bool = False,
-        multiply: Multiply = np.matmul,
-    ) -> np.ndarray:
-        """The ELBO of each row, for all entries or those that are ``scored``.
-
-        With ``learn``, every parameter gets the gradient of their sum.
-        """
-        x, seen = fill_gaps(features)
-        _, divergence, output, backward = self._pass(self.heads.inputs(x, seen), noise, multiply)
-        spread = np.clip(output[:, -1], *_SPREAD)
+    def batch(self, x: Tensor, seen: Tensor | None, noise: Tensor, scored: Tensor | None = None) -> Batch:
+        """The encoder reads all features that are ``seen``. The likelihood counts those that are also ``scored``."""
+        inputs = self.heads.inputs(x, seen)
+        # A row's overall size tells the encoder how much to trust it, which no linear function of it can.
+        size = torch.log((inputs * inputs).mean(dim=1, keepdim=True) + 0.1)
         if scored is not None:
             seen = scored if seen is None else seen * scored
-        elbo, gradient = -divergence, np.zeros_like(output)
-        for head, span in self.heads.spans():
-            found = head.log_prob(x[:, span], None if seen is None else seen[:, span], output[:, span], spread)
-            elbo = elbo + found.rows
-            gradient[:, span] = found.eta
-            gradient[:, -1] += found.spread * (spread == output[:, -1])
-        if learn:
-            backward(gradient)
-        return elbo
+        return Batch(x, seen, torch.cat([inputs, size], dim=1), noise)
 
+    def forward(self, batch: Batch) -> Tensor:
+        """The ELBO of each row."""
+        _, divergence, output = self._pass(batch)
+        return self.heads(batch.x, batch.seen, output) - divergence
+
+    @torch_settings()
     def condition(
         self, features: np.ndarray, rng: np.random.Generator, noise: np.ndarray | None = None
     ) -> tuple[np.ndarray, Residuals]:
@@ -116,9 +95,8 @@ class Autoencoder:
         Returns what is conditioned on, as one number per latent variable and covariate feature, and the residuals.
         """
         given, output = self._decode(features, self.latent.noise(len(features), rng) if noise is None else noise)
-        heads = list(self.heads.spans())
-        spread = np.clip(output[:, -1], *_SPREAD)
-        found = [head.residuals(features[:, span], output[:, span], spread, rng) for head, span in heads]
+        heads, log_row_scale = self.heads.modelled, np.clip(output[:, -1], *LOG_ROW_SCALE)
+        found = [head.residuals(features[:, span], output[:, span], log_row_scale, rng) for head, span in heads]
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values, keys = zip(
@@ -146,29 +124,19 @@ class Autoencoder:
 
     def strength(self) -> np.ndarray:
         """How much each of the things that are conditioned on moves the features."""
-        weights, width = self.decoder.linear.weight.value, self.latent.width
+        weights, width = as_array(self.decoder.linear.weight), self.latent.width
         return np.linalg.norm(np.vstack([self.latent.reading().T @ weights[:width], weights[width:]]), axis=1)
 
     def state(self) -> dict[str, Any]:
-        return {"latent_dim": self.latent.size, "hidden_layers": self.hidden, "weights": self.arrays()}
+        return {"latent_dim": self.latent.size, "hidden_layers": self.hidden, "weights": weights_of(self)}
 
     @classmethod
+    @torch_settings()
     def from_state(cls, state: dict[str, Any], blocks: Sequence[Block], latent: Latent, activation: str) -> Autoencoder:
         network = cls(Heads(blocks), latent, state["hidden_layers"], activation, np.random.default_rng(0))
-        for name, array in network.arrays().items():
-            array[...] = state["weights"][name].reshape(array.shape)
+        load_weights(network, state["weights"])
+        network.heads.constrain()  # Files of version 1 hold parameters as they were before their limits applied.
         return network
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        """Everything that was fitted, by its name in a model file."""
-        arrays = {}
-        for k, head in enumerate(self.heads.all):
-            arrays.update({f"heads.registered.{k}.{name}": array for name, array in head.arrays().items()})
-        for side, paths in (("encoder", self.encoder), ("decoder", self.decoder)):
-            for name, layer in paths.layers().items():
-                arrays[f"{side}.{name}.weight"] = layer.weight.value
-                arrays[f"{side}.{name}.bias"] = layer.bias.value
-        return arrays
 
     def _decode(self, features: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What is conditioned on and the decoder's output, in batches that stay in the cache."""
@@ -176,20 +144,16 @@ class Autoencoder:
         reading = self.latent.reading().astype(np.float32)
 
         def decode(rows: slice) -> np.ndarray:
-            inputs = self.heads.inputs(*fill_gaps(features[rows]))
-            z, _, output[rows], _ = self._pass(inputs, noise[rows], np.matmul)
-            return np.hstack([z @ reading, inputs[:, self.heads.width :]])
+            with torch_settings(), torch.no_grad():  # Each thread has its own.
+                batch = self.batch(*fill_gaps(features[rows]), as_tensor(noise[rows]))
+                z, _, decoded = self._pass(batch)
+            output[rows] = as_array(decoded)
+            return np.hstack([as_array(z) @ reading, as_array(batch.inputs)[:, self.heads.width : -1]])
 
         return np.vstack(in_threads(decode, spans(len(features), _BATCH), features.size)), output
 
-    def _pass(
-        self, inputs: np.ndarray, noise: np.ndarray, multiply: Multiply
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Callable[[np.ndarray], object]]:
-        """The latent's draw and divergence, the decoder's output, and the way back from a gradient in that."""
-        # A row's overall size tells the encoder how much to trust it, which no linear function of it can.
-        size = np.log(np.einsum("ij,ij->i", inputs, inputs) / inputs.shape[1] + 0.1)
-        encoded, to_inputs = self.encoder.forward(np.hstack([inputs, size[:, None]]), 0, multiply)
-        z, divergence, to_encoded = self.latent.draw(encoded, noise)
-        given = np.hstack([z, inputs[:, self.heads.width :]])
-        output, to_latent = self.decoder.forward(given, self.latent.width, multiply)
-        return z, divergence, output, lambda gradient: to_inputs(to_encoded(to_latent(gradient)))
+    def _pass(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+        """The latent's draw, its divergence, and the decoder's output for that draw and the covariates."""
+        z, divergence = self.latent(self.encoder(batch.inputs), batch.noise)
+        covariates = batch.inputs[:, self.heads.width : -1]
+        return z, divergence, self.decoder(torch.cat([z, covariates], dim=1) if covariates.shape[1] else z)

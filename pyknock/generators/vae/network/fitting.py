@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from pyknock._checks import check_choice
+from pyknock._torch import torch
 from pyknock.generators.vae.encoding.components import strong_components
 from pyknock.generators.vae.encoding.layout import FeatureLayout
-from pyknock.generators.vae.network.autoencoder import Autoencoder, Heads
-from pyknock.generators.vae.network.devices import multiply_on
+from pyknock.generators.vae.network.autoencoder import Autoencoder
+from pyknock.generators.vae.network.batches import Batches
+from pyknock.generators.vae.network.heads import Heads
+from pyknock.generators.vae.network.latents import Latent
+from pyknock.generators.vae.network.layers import ACTIVATIONS
 from pyknock.generators.vae.network.members import GroupMembers
-from pyknock.generators.vae.network.parameters import AdamW, Group
+from pyknock.generators.vae.network.runtime import can_fuse, check_device, torch_settings
 from pyknock.generators.vae.network.training import Schedule, Trainer
 from pyknock.generators.vae.options import Options
 
@@ -19,9 +27,17 @@ _START_ROWS = 10_000
 _ROW_BUDGET = 56_000
 
 
+@torch_settings()
 def fit_network(
-    values: np.ndarray, clusters: np.ndarray | None, layout: FeatureLayout, options: Options, rng: np.random.Generator
+    values: np.ndarray,
+    clusters: np.ndarray | None,
+    layout: FeatureLayout,
+    options: Options,
+    make_latent: Callable[[int], Latent],
+    rng: np.random.Generator,
 ) -> tuple[Autoencoder, pd.DataFrame]:
+    """Train on ``options.device``, and return the network on the CPU."""
+    device = check_device(options.device)
     n = len(values)
     order = rng.permutation(n)
     if clusters is not None:  # Hold out whole clusters, or learning each one by heart would pass for progress.
@@ -30,21 +46,25 @@ def fit_network(
     for rows, chunk in layout.in_chunks(values):
         features[rows] = chunk
     n_held_out = int(np.clip(round(options.validation_fraction * n), 1, min(n - 5, 2000)))
-    network = _start(features, order[n_held_out:][:_START_ROWS], layout, options, rng)
+    network = _start(features, order[n_held_out:][:_START_ROWS], layout, options, make_latent, rng).to(device)
 
     batch_size = options.batch_size or int(np.clip(n // 32, 128, 512))
     epochs = options.epochs or int(np.clip(_ROW_BUDGET // n, 10, 500))
     schedule = Schedule(epochs, batch_size, 1e-3 * network.heads.width, options.progress)
-    optimiser = AdamW(_groups(network, options))
     members = GroupMembers(layout.groups, layout.owner, layout.count)
-    trainer = Trainer(network, optimiser, features, members, schedule, multiply_on(options.device), rng)
+    trainer = Trainer(network, _optimiser(network, options, device), Batches(network, features, members, rng), schedule)
     history = trainer.train(order[:n_held_out])
     trainer.refine(history)
-    return network, history
+    return network.cpu(), history
 
 
 def _start(
-    features: np.ndarray, rows: np.ndarray, layout: FeatureLayout, options: Options, rng: np.random.Generator
+    features: np.ndarray,
+    rows: np.ndarray,
+    layout: FeatureLayout,
+    options: Options,
+    make_latent: Callable[[int], Latent],
+    rng: np.random.Generator,
 ) -> Autoencoder:
     """An auto-encoder that is the probabilistic PCA of these ``rows``."""
     heads = Heads(layout.blocks)
@@ -54,15 +74,18 @@ def _start(
     size = options.latent_dim or needed
     width = int(np.clip(32 * round(np.log2(len(features)) / 2 - 2), 32, 128))
     hidden = (width, width) if options.hidden_layers is None else tuple(map(int, options.hidden_layers))
-    network = Autoencoder(heads, options.make_latent(size).carrying(needed), hidden, options.activation, rng)
+    activation = check_choice("activation", options.activation, ACTIVATIONS)
+    network = Autoencoder(heads, make_latent(size).carrying(needed), hidden, activation, rng)
     network.start_from(components.only(slice(size)), eta, slope, rng)
     return network
 
 
-def _groups(network: Autoencoder, options: Options) -> list[Group]:
-    paths, rate = (network.encoder, network.decoder), options.learning_rate
-    deep = [parameter for path in paths for layer in path.deep for parameter in (layer.weight, layer.bias)]
-    linear = [parameter for path in paths for parameter in (path.linear.weight, path.linear.bias)]
-    # Scales, cuts and dispersions have further to go than a weight, and little noise in their gradients.
-    shapes = [parameter for head, _ in network.heads.spans() for parameter in head.parameters().values()]
-    return [Group(deep, rate, options.weight_decay), Group(linear, rate), Group(shapes, 4 * rate)]
+def _optimiser(network: Autoencoder, options: Options, device: torch.device) -> torch.optim.AdamW:
+    encoder, decoder, rate = network.encoder, network.decoder, float(options.learning_rate)
+    groups: list[dict[str, Any]] = [
+        {"params": [*encoder.deep.parameters(), *decoder.deep.parameters()], "weight_decay": options.weight_decay},
+        {"params": [*encoder.linear.parameters(), *decoder.linear.parameters()]},
+        # Scales, cuts and dispersions have further to go than a weight, and little noise in their gradients.
+        {"params": list(network.heads.parameters()), "lr": 4 * rate},
+    ]
+    return torch.optim.AdamW(groups, rate, weight_decay=0.0, maximize=True, fused=can_fuse(device))

@@ -13,10 +13,10 @@ from pyknock._arrays import transposed
 from pyknock._threads import in_threads, spans, sum_in_threads
 from pyknock.generators.second_order.s_matrix import inverse
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.likelihoods.truncated import interval_moments
 from pyknock.generators.vae.residuals.gibbs import Chain, Panel, plan_sweep, row_blocks
 from pyknock.generators.vae.residuals.graph import Graph, correlation_of, find_graph, second_moments
 from pyknock.generators.vae.residuals.regression import Regression
+from pyknock.generators.vae.residuals.truncated import interval_moments
 
 _RIDGE = 10.0  # Rows' worth of prior that keeps the slopes of a rare feature finite.
 # Judgements: rounds of stochastic EM, which has no test of convergence. The tests check that they recover a

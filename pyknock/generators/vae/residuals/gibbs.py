@@ -11,7 +11,7 @@ from pyknock._arrays import transposed
 from pyknock._compiled import add, compiled
 from pyknock._threads import spans
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.likelihoods.truncated import invert, random_bits
+from pyknock.generators.vae.residuals.truncated import invert, random_bits
 
 # Judgements, checked by the test that a draw keeps the correlations behind binary columns. The cap bounds the time.
 # Chains that reach it have not quite mixed: behind a chain of correlations of 0.97, variances are 8% too small.

@@ -14,10 +14,10 @@ from pyknock._threads import in_threads
 from pyknock.generators.second_order.conditional_law import ConditionalLaw
 from pyknock.generators.second_order.law import KnockoffLaw
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.likelihoods.truncated import standard_normal
 from pyknock.generators.vae.residuals.gibbs import Chain, count_sweeps, plan_sweep, row_blocks
 from pyknock.generators.vae.residuals.regression import with_intercept
 from pyknock.generators.vae.residuals.subpopulations import assign
+from pyknock.generators.vae.residuals.truncated import standard_normal
 
 Transform = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from pyknock._torch import Tensor, nn
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.parameters import Parameter
 
 
 @dataclass(frozen=True)
@@ -25,55 +24,43 @@ class Residuals:
     invert: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-class LogProb(NamedTuple):
-    """The log-likelihood of each row, and its gradients in ``eta`` and in ``spread``."""
+class Likelihood(nn.Module, ABC):
+    """The law of a block of ``width`` features given the decoder's output.
 
-    rows: np.ndarray
-    eta: np.ndarray
-    spread: np.ndarray | float = 0.0
-
-
-class Likelihood(ABC):
-    """The law of a block of ``width`` features given the decoder's output ``eta``, one number per feature.
-
-    ``levels`` is the largest number of levels among the features. Gaps reach `inputs` and `log_prob` as zeros,
-    with ``seen`` marking the rest, and reach the other methods as NaN.
+    That output is ``eta``, one number per feature, and ``log_row_scale``, one number per row. ``levels`` is the
+    largest number of levels among the features. Methods on tensors get gaps as zeros, with ``seen`` marking the
+    rest. Methods on arrays get them as NaN.
     """
 
     def __init__(self, width: int, levels: int) -> None:
+        super().__init__()
         self.width = width
-
-    def parameters(self) -> dict[str, Parameter]:
-        return {name: value for name, value in vars(self).items() if isinstance(value, Parameter)}
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        """All that a model file holds of it, trained or not."""
-        fixed = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return {**fixed, **{name: parameter.value for name, parameter in self.parameters().items()}}
 
     @abstractmethod
     def initialise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fit the features one by one. Return their ``eta``, and its change per unit of their inputs."""
 
-    def explain(self, share: np.ndarray) -> None:  # noqa: B027 (optional)
+    def explain(self, share: np.ndarray) -> None:
         """Take note that the latent starts out explaining this share of each input's variance."""
 
+    def constrain(self) -> None:
+        """Move the parameters back within their limits."""
+
     @abstractmethod
-    def inputs(self, x: np.ndarray) -> np.ndarray:
+    def inputs(self, x: Tensor) -> Tensor:
         """Centred inputs for the encoder, on about the scale of the residuals."""
 
     @abstractmethod
-    def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
-        """The log-likelihood, where ``spread`` is a log scale that the decoder sets for each row.
-
-        It also sets the gradient of each parameter, summed over the rows.
-        """
+    def forward(self, x: Tensor, seen: Tensor | None, eta: Tensor, log_row_scale: Tensor) -> Tensor:
+        """The log-likelihood of each row."""
 
     @abstractmethod
-    def residuals(self, x: np.ndarray, eta: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> Residuals: ...
+    def residuals(
+        self, x: np.ndarray, eta: np.ndarray, log_row_scale: np.ndarray, rng: np.random.Generator
+    ) -> Residuals: ...
 
 
-def where_seen(terms: np.ndarray, seen: np.ndarray | None) -> np.ndarray:
+def where_seen(terms: Tensor, seen: Tensor | None) -> Tensor:
     return terms if seen is None else terms * seen
 
 

@@ -7,27 +7,22 @@ import math
 import numpy as np
 from scipy import special
 
+from pyknock._torch import Tensor, torch
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.likelihoods.base import (
-    Likelihood,
-    LogProb,
-    Residuals,
-    column_means,
-    where_seen,
-)
-from pyknock.generators.vae.network.parameters import Parameter
+from pyknock.generators.vae.network.likelihoods.base import Likelihood, Residuals, column_means, where_seen
+from pyknock.generators.vae.network.runtime import as_array, as_parameter
 
 _LOG_DOF = (0.5, 8.0)
 _LOG_MIN_SCALE = -7.0
 
 
 class Continuous(Likelihood):
-    """x = eta + scale x exp(spread) x sqrt(tau) x N(0, 1), with one inverse gamma tau per row."""
+    """x = eta + scale x exp(log_row_scale) x sqrt(tau) x N(0, 1), with one inverse gamma tau per row."""
 
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, levels)
-        self.log_scale = Parameter(np.zeros(width), _LOG_MIN_SCALE)
-        self.log_dof = Parameter(0.0, *_LOG_DOF)
+        self.log_scale = as_parameter(np.zeros(width))
+        self.log_dof = as_parameter(0.0)
 
     def initialise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, (squares, count) = column_means(x), _row_squares(x)
@@ -35,42 +30,37 @@ class Continuous(Likelihood):
         # The log of a row's mean square varies by sampling, and by trigamma(dof / 2) through tau.
         excess = np.var(size) - special.polygamma(1, count.mean() / 2) if len(size) else 0.0
         dof = 1 + 2 / max(float(excess), 0.01)
-        self.log_dof.value[...] = math.log(dof)
-        self.log_scale.value[...] = 0.5 * math.log(max(1 - 2 / dof, 0.3))
+        as_array(self.log_dof)[...] = math.log(dof)
+        as_array(self.log_scale)[:] = 0.5 * math.log(max(1 - 2 / dof, 0.3))
         return mean, np.ones(self.width)
 
     def explain(self, share: np.ndarray) -> None:
-        self.log_scale.value[...] = self.log_scale.value + 0.5 * np.log(np.maximum(1 - share, 0.01))
+        as_array(self.log_scale)[:] += 0.5 * np.log(np.maximum(1 - share, 0.01))
 
-    def inputs(self, x: np.ndarray) -> np.ndarray:
-        return np.clip(x, -10, 10)
+    def constrain(self) -> None:
+        self.log_scale.detach().clamp_(min=_LOG_MIN_SCALE)
+        self.log_dof.detach().clamp_(*_LOG_DOF)
 
-    def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
-        """The multivariate t density. A row's ``trust`` is the posterior mean of 1 / tau (Lange et al., 1989)."""
-        log_scale, dof = self.log_scale.value, math.exp(self.log_dof.value)
-        precision, row_precision = np.exp(-log_scale), np.exp(-2 * spread)
-        errors = where_seen((x - eta) * precision, seen)
-        squares = np.einsum("ij,ij->i", errors, errors) * row_precision
-        count = float(self.width) if seen is None else seen.sum(axis=1, dtype=float)
-        volume = log_scale.sum() if seen is None else seen @ log_scale
-        half, distance = (dof + count) / 2, np.log1p(squares / dof)
-        constant = special.gammaln(half) - math.lgamma(dof / 2) - count / 2 * math.log(dof * math.pi)
+    def inputs(self, x: Tensor) -> Tensor:
+        return x.clamp(-10, 10)
 
-        trust = 2 * half / (dof + squares)
-        pull = errors * (trust * row_precision).astype(np.float32)[:, None]
-        in_spread = trust * squares - count
-        in_dof = special.digamma(half) - special.digamma(dof / 2) - distance + in_spread / dof
-        self.log_scale.gradient[:] = np.einsum("ij,ij->j", pull, errors) - (
-            len(x) if seen is None else seen.sum(axis=0)
-        )
-        self.log_dof.gradient[...] = dof / 2 * in_dof.sum()
-        pull *= precision
-        return LogProb(constant - volume - count * spread - half * distance, pull, in_spread)
+    def forward(self, x: Tensor, seen: Tensor | None, eta: Tensor, log_row_scale: Tensor) -> Tensor:
+        """The multivariate t density of the features that are seen."""
+        count, volume = (self.width, self.log_scale.sum()) if seen is None else (seen.sum(dim=1), seen @ self.log_scale)
+        errors = where_seen(x - eta, seen)
+        squares = (errors * errors) @ torch.exp(-2 * self.log_scale)
+        log_unit = self.log_dof + 2 * log_row_scale  # Of the squares.
+        half_dof = 0.5 * self.log_dof.exp()
+        half_total = half_dof + count / 2
+        constant = half_total.lgamma() - half_dof.lgamma() - volume - count / 2 * (log_unit + math.log(math.pi))
+        return constant - half_total * torch.log1p(squares / log_unit.exp())
 
-    def residuals(self, x: np.ndarray, eta: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> Residuals:
+    def residuals(
+        self, x: np.ndarray, eta: np.ndarray, log_row_scale: np.ndarray, rng: np.random.Generator
+    ) -> Residuals:
         """Also draws tau from its posterior; like the latent, it is shared by a row and its knockoff."""
-        dof = np.exp(self.log_dof.clipped())
-        scale, factor = np.exp(self.log_scale.clipped()), np.exp(spread)
+        dof = np.exp(as_array(self.log_dof))
+        scale, factor = np.exp(as_array(self.log_scale)), np.exp(log_row_scale)
         residual = x - eta
         residual /= scale
         squares, count = _row_squares(residual)

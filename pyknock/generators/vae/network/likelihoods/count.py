@@ -6,15 +6,10 @@ import numpy as np
 from scipy import special
 
 from pyknock._compiled import compiled
+from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.likelihoods.base import (
-    Likelihood,
-    LogProb,
-    Residuals,
-    column_means,
-    where_seen,
-)
-from pyknock.generators.vae.network.parameters import Parameter
+from pyknock.generators.vae.network.likelihoods.base import Likelihood, Residuals, column_means, where_seen
+from pyknock.generators.vae.network.runtime import as_array, as_parameter, as_tensor
 
 # These limits keep the probability of zero, from which the others are built up, inside double precision.
 _LOG_SIZE = (-3.0, 5.3)
@@ -25,41 +20,43 @@ _TAIL = 1e-12
 class Count(Likelihood):
     """The variance is mean + mean^2 / size, so a large size gives the Poisson law."""
 
+    centre: Tensor
+    unit: Tensor
+
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, levels)
-        self.log_size = Parameter(np.zeros(width), *_LOG_SIZE)
-        self.centre = np.zeros(width, np.float32)
-        self.unit = np.ones(width, np.float32)
+        self.log_size = as_parameter(np.zeros(width))
+        self.register_buffer("centre", as_tensor(np.zeros(width)))
+        self.register_buffer("unit", as_tensor(np.ones(width)))
 
     def initialise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, centre = column_means(x) + 0.01, column_means(np.log1p(x))
         unit = np.sqrt(column_means((np.log1p(x) - centre) ** 2)) + 0.05
         dispersion = np.maximum(column_means((x - mean) ** 2) - mean, 0.02 * mean**2) / mean**2
-        self.centre[:] = centre
-        self.unit[:] = unit
-        self.log_size.value[...] = -np.log(dispersion)
+        as_array(self.centre)[:] = centre
+        as_array(self.unit)[:] = unit
+        as_array(self.log_size)[:] = -np.log(dispersion)
         return np.log(mean), unit * np.minimum(1 + 1 / mean, 2)
 
     def explain(self, share: np.ndarray) -> None:
-        self.log_size.value[...] = self.log_size.value - 2 * np.log(np.maximum(1 - share, 0.1))
+        as_array(self.log_size)[:] -= 2 * np.log(np.maximum(1 - share, 0.1))
 
-    def inputs(self, x: np.ndarray) -> np.ndarray:
-        return (np.log1p(x) - self.centre) / self.unit
+    def constrain(self) -> None:
+        self.log_size.detach().clamp_(*_LOG_SIZE)
 
-    def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
-        log_size, log_mean = self.log_size.clipped(), np.clip(eta, *_LOG_MEAN)
-        size, log_odds = np.exp(log_size), log_mean - log_size
-        odds = np.exp(log_odds)
-        total, log_total = x + size, np.log1p(odds)
-        ways = special.gammaln(total) - special.gammaln(size) - special.gammaln(x + 1)
-        in_odds = where_seen(x - total * odds / (1 + odds), seen)
-        in_size = where_seen(special.digamma(total) - special.digamma(size) - log_total, seen)
-        self.log_size.gradient[:] = size * in_size.sum(axis=0) - in_odds.sum(axis=0)
-        rows = where_seen(ways + x * log_odds - total * log_total, seen).sum(axis=1)
-        return LogProb(rows, in_odds * (log_mean == eta))
+    def inputs(self, x: Tensor) -> Tensor:
+        return (x.log1p() - self.centre) / self.unit
 
-    def residuals(self, x: np.ndarray, eta: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> Residuals:
-        size = np.exp(self.log_size.clipped(), dtype=float)
+    def forward(self, x: Tensor, seen: Tensor | None, eta: Tensor, log_row_scale: Tensor) -> Tensor:
+        size, log_odds = self.log_size.exp(), nn.functional.hardtanh(eta, *_LOG_MEAN) - self.log_size
+        total = x + size
+        ways = total.lgamma() - size.lgamma() - torch.lgamma(x + 1)
+        return where_seen(ways + x * log_odds - total * nn.functional.softplus(log_odds), seen).sum(dim=1)
+
+    def residuals(
+        self, x: np.ndarray, eta: np.ndarray, log_row_scale: np.ndarray, rng: np.random.Generator
+    ) -> Residuals:
+        size = np.exp(as_array(self.log_size), dtype=float)
         mean = np.exp(np.clip(eta, *_LOG_MEAN), dtype=float)
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,23 +5,26 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.layers import normal_density
-from pyknock.generators.vae.network.likelihoods.base import Likelihood, LogProb, Residuals, where_seen
-from pyknock.generators.vae.network.likelihoods.truncated import interval_masses
-from pyknock.generators.vae.network.parameters import Parameter
+from pyknock.generators.vae.network.likelihoods.base import Likelihood, Residuals, where_seen
+from pyknock.generators.vae.network.runtime import as_array, as_parameter, as_tensor
 
 _FAR = 50.0
+_FAINT = 9.0  # Further into a tail, gradients reach the subnormal numbers, on which processors are slow.
 
 
 class Ordinal(Likelihood):
     """The first cut is at 0 and the gaps between cuts are learned. Features with fewer levels are padded."""
 
+    scores: Tensor
+    used: Tensor
+
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, levels)
-        self.log_gaps = Parameter(np.zeros((width, levels - 2)))
-        self.scores = np.zeros((width, levels), np.float32)
-        self.used = np.zeros((width, levels - 2), dtype=bool)
+        self.log_gaps = as_parameter(np.zeros((width, levels - 2)))
+        self.register_buffer("scores", as_tensor(np.zeros((width, levels))))
+        self.register_buffer("used", as_tensor(np.zeros((width, levels - 2))).bool())
 
     def initialise(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         counts = np.stack([(x == level).sum(axis=0) for level in range(self.scores.shape[1])], axis=1)
@@ -30,51 +33,44 @@ class Ordinal(Likelihood):
         shares = (counts + 0.25) * exists
         shares /= shares.sum(axis=1, keepdims=True)
         cuts = special.ndtri(np.clip(shares.cumsum(axis=1)[:, :-1], 1e-12, 1 - 1e-12))
-        density = np.pad(normal_density(cuts), ((0, 0), (1, 1)))
-        self.scores[:] = -np.diff(density) / np.where(exists, shares, np.inf)
-        self.used[:] = exists[:, 2:]
-        self.log_gaps.value[...] = np.log(np.maximum(np.diff(cuts), 1e-6))
+        density = np.pad(np.exp(-0.5 * cuts**2) / np.sqrt(2 * np.pi), ((0, 0), (1, 1)))
+        as_array(self.scores)[:] = -np.diff(density) / np.where(exists, shares, np.inf)
+        as_array(self.used)[:] = exists[:, 2:]
+        as_array(self.log_gaps)[:] = np.log(np.maximum(np.diff(cuts), 1e-6))
         return -cuts[:, 0], np.ones(self.width)
 
-    def inputs(self, x: np.ndarray) -> np.ndarray:
-        return self.scores.take(self._places(x, self.scores))
+    def inputs(self, x: Tensor) -> Tensor:
+        return self.scores.T.gather(0, x.long())
 
-    def edges(self) -> np.ndarray:
-        """Features x (levels + 1): level k lies between edges k and k + 1."""
-        edges = np.full((self.width, self.scores.shape[1] + 1), _FAR, np.float32)
-        edges[:, :2] = -_FAR, 0
-        edges[:, 2:-1] = np.where(self.used, np.exp(self.log_gaps.value).cumsum(axis=1), _FAR)
-        return edges
+    def edges(self) -> Tensor:
+        """(levels + 1) x features: level k lies between edges k and k + 1."""
+        cuts = torch.where(self.used, self.log_gaps.exp().cumsum(dim=1), _FAR)
+        zero = cuts.new_zeros(self.width, 1)
+        return torch.cat([zero - _FAR, zero, cuts, zero + _FAR], dim=1).T
 
-    def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
-        edges = self.edges()
-        below = self._places(x, edges)
-        mass, *densities = interval_masses(edges.take(below) - eta, edges.take(below + 1) - eta)
-        mass += 1e-7
-        at_low, at_high = (where_seen(density / mass, seen) for density in densities)
+    def forward(self, x: Tensor, seen: Tensor | None, eta: Tensor, log_row_scale: Tensor) -> Tensor:
+        level = x.long()
+        ends = self.edges().gather(0, torch.cat([level, level + 1])).view(2, *x.shape) - eta
+        # Mirror each interval to the upper side, where the difference of its tails is precise.
+        side = torch.copysign(x.new_ones(()), ends.detach().sum(dim=0))
+        beyond_low, beyond_high = _tail(side * ends)
+        return where_seen(torch.log((beyond_low - beyond_high).abs() + 1e-7), seen).sum(dim=1)
 
-        in_edges = np.bincount(below.ravel() + 1, at_high.ravel(), edges.size)
-        in_edges -= np.bincount(below.ravel(), at_low.ravel(), edges.size)
-        in_cuts = in_edges.reshape(edges.shape)[:, 2:-1] * self.used
-        self.log_gaps.gradient[:] = np.exp(self.log_gaps.value) * in_cuts[:, ::-1].cumsum(axis=1)[:, ::-1]
-        return LogProb(where_seen(np.log(mass), seen).sum(axis=1), at_low - at_high)
-
-    def residuals(self, x: np.ndarray, eta: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> Residuals:
-        edges = self.edges()
+    def residuals(
+        self, x: np.ndarray, eta: np.ndarray, log_row_scale: np.ndarray, rng: np.random.Generator
+    ) -> Residuals:
+        edges = as_array(self.edges())
         edges = np.where(np.abs(edges) >= _FAR, np.copysign(np.inf, edges), edges)
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             latent, values = eta + u, np.zeros_like(eta)
-            for cut in edges.T[1:-1]:
+            for cut in edges[1:-1]:
                 values += latent > cut
             return values, latent
 
-        below = self._places(np.fmin(np.fmax(x, 0), edges.shape[1] - 2), edges)  # A gap gets the first level's bounds.
-        return Residuals(Bounds(edges.take(below) - eta, edges.take(below + 1) - eta), invert)
-
-    def _places(self, x: np.ndarray, table: np.ndarray) -> np.ndarray:
-        """Where each value's entry is in a flattened ``table`` of features x levels."""
-        return x.astype(np.intp) + np.arange(self.width) * table.shape[1]
+        level = np.fmin(np.fmax(x, 0), len(edges) - 2).astype(np.intp)  # A gap gets the first level's bounds.
+        below = level * self.width + np.arange(self.width)
+        return Residuals(Bounds(edges.take(below) - eta, edges.take(below + self.width) - eta), invert)
 
 
 class Binary(Ordinal):
@@ -83,11 +79,13 @@ class Binary(Ordinal):
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, 2)
 
-    def inputs(self, x: np.ndarray) -> np.ndarray:
-        return self.scores[:, 0] + x * (self.scores[:, 1] - self.scores[:, 0])
+    def inputs(self, x: Tensor) -> Tensor:
+        return torch.lerp(self.scores[:, 0], self.scores[:, 1], x)
 
-    def log_prob(self, x: np.ndarray, seen: np.ndarray | None, eta: np.ndarray, spread: np.ndarray) -> LogProb:
-        side = 2 * x - 1
-        margin = np.maximum(side * eta, -9)
-        mass = interval_masses(-margin, np.full_like(margin, _FAR))[0]
-        return LogProb(where_seen(np.log(mass), seen).sum(axis=1), where_seen(side * normal_density(eta) / mass, seen))
+    def forward(self, x: Tensor, seen: Tensor | None, eta: Tensor, log_row_scale: Tensor) -> Tensor:
+        return where_seen(_tail((1 - 2 * x) * eta).log(), seen).sum(dim=1)
+
+
+def _tail(x: Tensor) -> Tensor:
+    """P(Z > x) for a standard normal Z. ``torch.special.ndtr`` loses the far tail in single precision."""
+    return 0.5 * torch.erfc(nn.functional.hardtanh(x, -_FAINT, _FAINT) * 0.5**0.5)

@@ -9,11 +9,10 @@ import numpy as np
 from scipy import special
 
 from pyknock._compiled import compiled, inlined
-from pyknock.generators.vae.network.polynomials import clip, evaluate, halved, interpolate
+from pyknock.generators.vae.residuals.polynomials import clip, evaluate, halved, interpolate
 
 _F = np.float32
 _FAR = 12.0  # Beyond this, tail probabilities leave the range of single precision.
-_FAINT = 10.0  # Beyond this, products of densities reach the subnormal numbers, on which processors are slow.
 _NARROW = 0.05  # Below this width, differences of tail probabilities lose their digits.
 
 _LOG2 = interpolate(np.log2, 8, 1, 2)
@@ -57,20 +56,7 @@ def random_bits(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
 
 
 def standard_normal(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
-    """Normal draws by inversion, which reach to 6.3 standard deviations.
-
-    NumPy's would add 7% to a draw of knockoffs at 2,000 x 500, which counts only where one fit serves many draws.
-    """
-    draws = np.empty(shape, _F)
-    _invert_whole(random_bits(shape, rng).ravel(), draws.ravel())
-    return draws
-
-
-@compiled
-def _invert_whole(bits: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(out)):
-        x = _quantile((_F(np.int32(bits[i] >> 1)) + _F(0.5)) * _F(2.0**-32))
-        out[i] = x if bits[i] & 1 else -x
+    return rng.standard_normal(shape).astype(_F)
 
 
 @compiled
@@ -102,19 +88,3 @@ def _moments(low: np.ndarray, high: np.ndarray, mean: np.ndarray, observed: np.n
         narrow = b - a < _F(_NARROW)
         mean[i] = (low[i] + high[i]) * _F(0.5) if narrow else side * (shift + centre)
         observed[i] = _F(1) if narrow else share
-
-
-def interval_masses(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The probability of each interval, the density at ``low``, and that at ``high``, along a new first axis."""
-    found = np.empty((3, *low.shape), _F)
-    _masses(*(np.ravel(array).astype(_F, copy=False) for array in (low, high, *found)))
-    return found
-
-
-@compiled
-def _masses(low: np.ndarray, high: np.ndarray, mass: np.ndarray, at_low: np.ndarray, at_high: np.ndarray) -> None:
-    for i in range(len(low)):
-        side = _F(-1) if low[i] < -high[i] else _F(1)  # Subtract in the tail, where floats are precise.
-        beyond_low, at_low[i] = _tail(clip(side * low[i], _F(-_FAINT), _F(_FAINT)))
-        beyond_high, at_high[i] = _tail(clip(side * high[i], _F(-_FAINT), _F(_FAINT)))
-        mass[i] = abs(beyond_low - beyond_high)

@@ -1,0 +1,65 @@
+"""The likelihoods of a table's blocks of features, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from pyknock._torch import Tensor, nn, torch
+from pyknock.generators.vae.encoding.layout import Block
+from pyknock.generators.vae.network.likelihoods import LIKELIHOODS
+from pyknock.generators.vae.network.likelihoods.base import where_seen
+from pyknock.generators.vae.network.runtime import as_array, as_tensor, torch_settings
+
+LOG_ROW_SCALE = (-6, 6)
+
+
+class Heads(nn.Module):
+    """Of ``n_features`` in all, the first ``width`` are modelled and the rest are covariates.
+
+    ``every`` lists each likelihood with the span of its features, and ``modelled`` those that are not of covariates.
+    """
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        super().__init__()
+        heads = [LIKELIHOODS[block.likelihood](block.width, block.levels) for block in blocks]
+        ends = accumulate(block.width for block in blocks)
+        self.registered = nn.ModuleList(heads)
+        self.every = [(head, slice(end - head.width, end)) for head, end in zip(heads, ends, strict=True)]
+        self.modelled = self.every[: sum(not block.given for block in blocks)]
+        self.n_features = sum(block.width for block in blocks)
+        self.width = sum(block.width for block in blocks if not block.given)
+
+    def initialise(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fit each feature on its own; return eta and its change per unit of input, for the modelled features."""
+        eta, slope = np.hstack([head.initialise(features[:, span]) for head, span in self.every])
+        return eta[: self.width], slope[: self.width]
+
+    def constrain(self) -> None:
+        for head, _ in self.modelled:
+            head.constrain()
+
+    def inputs(self, x: Tensor, seen: Tensor | None) -> Tensor:
+        return where_seen(torch.cat([head.inputs(x[:, span]) for head, span in self.every], dim=1), seen)
+
+    @torch_settings()
+    def modelled_inputs(self, features: np.ndarray) -> np.ndarray:
+        return as_array(self.inputs(*fill_gaps(features)))[:, : self.width]
+
+    def forward(self, x: Tensor, seen: Tensor | None, output: Tensor) -> Tensor:
+        """The log-likelihood of each row. The decoder's ``output`` is eta, and then the row's log scale."""
+        *etas, last = output.split([*(head.width for head, _ in self.modelled), 1], dim=1)
+        log_row_scale = nn.functional.hardtanh(last.squeeze(1), *LOG_ROW_SCALE)
+        first, *others = (
+            head(x[:, span], None if seen is None else seen[:, span], eta, log_row_scale)
+            for (head, span), eta in zip(self.modelled, etas, strict=True)
+        )
+        return sum(others, first)
+
+
+def fill_gaps(features: np.ndarray) -> tuple[Tensor, Tensor | None]:
+    """Return the features with zeros in their gaps, and the mask of the rest if there are any."""
+    gaps = np.isnan(features)
+    return (as_tensor(np.where(gaps, 0, features)), as_tensor(~gaps)) if gaps.any() else (as_tensor(features), None)
