@@ -155,7 +155,10 @@ def two_threads():
 
 def test_fits_in_threads_agree_and_leave_torchs_threads_as_they_were(linear, two_threads):
     with ThreadPoolExecutor(3) as pool:
-        fits = list(pool.map(fitted_weights, [linear[0]] * 6))
+        fits, threads = zip(
+            *pool.map(lambda X: (fitted_weights(X), torch.get_num_threads()), [linear[0]] * 6), strict=True
+        )
+    assert set(threads) == {2}
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(torch.get_num_threads).result() == torch.get_num_threads() == 2
     torch.set_num_threads(1)

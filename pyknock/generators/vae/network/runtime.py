@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from pyknock._torch import Tensor, nn, torch
 
 _LOCK = threading.Lock()
-_FOUND: list[int] = []  # The number of threads that each present caller found, the first caller's first.
+_CALLERS: list[tuple[int, int]] = []  # For each block that is running, its thread and the user's number of threads.
 
 
 @contextmanager
@@ -26,17 +26,18 @@ def torch_settings() -> Iterator[None]:
     One thread gives the same numbers on any number of cores, and does not hang in a forked process.
     """
     with _LOCK:
-        _FOUND.append(found := torch.get_num_threads())
+        found = torch.get_num_threads()  # Beside another block, this may be that block's limit.
+        caller = threading.get_ident(), _CALLERS[0][1] if _CALLERS else found
+        _CALLERS.append(caller)
         torch.set_num_threads(1)
     try:
         with torch.inference_mode(False), torch.enable_grad():
             yield
     finally:
         with _LOCK:
-            first = _FOUND[0]
-            _FOUND.pop()
-            # A caller that began beside another may have found that one's limit, so the last restores the first's.
-            torch.set_num_threads(found if _FOUND else first)
+            _CALLERS.remove(caller)
+            if caller not in _CALLERS:  # The limit holds for the thread that set it, until its outermost block ends.
+                torch.set_num_threads(caller[1])
 
 
 def check_device(name: Any) -> torch.device:
