@@ -81,9 +81,10 @@ def _start(
 
 
 def _optimiser(network: Autoencoder, options: Options, device: torch.device) -> torch.optim.AdamW:
-    encoder, decoder, rate = network.encoder, network.decoder, float(options.learning_rate)
+    encoder, decoder = network.encoder, network.decoder
+    rate, decay = float(options.learning_rate), float(options.weight_decay)
     groups: list[dict[str, Any]] = [
-        {"params": [*encoder.deep.parameters(), *decoder.deep.parameters()], "weight_decay": options.weight_decay},
+        {"params": [*encoder.deep.parameters(), *decoder.deep.parameters()], "weight_decay": decay},
         {"params": [*encoder.linear.parameters(), *decoder.linear.parameters()]},
         # Scales, cuts and dispersions have further to go than a weight, and little noise in their gradients.
         {"params": list(network.heads.parameters()), "lr": 4 * rate},
