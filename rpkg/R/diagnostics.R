@@ -15,8 +15,8 @@
 #' @export
 diagnose_knockoffs <- function(X, Xk, groups = NULL, covariates = NULL, exclude = NULL, column_types = NULL,
                                seed = NULL) {
-  layout <- column_layout(X, groups, covariates, column_types, exclude)
-  found <- run("diagnose", X = X, Xk = check_table(Xk, "Xk"), random_state = draw_seed(seed), .more = layout)
+  columns <- columns_for_python(X, groups, covariates, column_types, exclude)
+  found <- run("diagnose", X = X, Xk = check_table(Xk, "Xk"), random_state = draw_seed(seed), .more = columns)
   rename <- function(names) {
     if (is.null(colnames(X))) paste0("X", as.integer(substring(names, 2)) + 1L) else names
   }
@@ -47,13 +47,13 @@ calibrate_knockoffs <- function(X, generator = "vae", fdr = 0.1, statistic = "la
                                 n_draws = 20, n_signals = NULL, size = NULL,
                                 offset = 1, groups = NULL, covariates = NULL, exclude = NULL,
                                 column_types = NULL, statistic_args = list(), n_jobs = NULL, seed = NULL) {
-  layout <- column_layout(X, groups, covariates, column_types, exclude)
+  columns <- columns_for_python(X, groups, covariates, column_types, exclude)
   chosen <- statistic_spec(statistic, statistic_args, "auto", NULL, deparse1(substitute(statistic)))
   found <- run(
     "calibrate", X = X, generator = generator_spec(generator, ...), fdr = fdr, statistic = chosen$spec,
     method = method,
     scenarios = as.list(scenarios), n_draws = n_draws, n_signals = n_signals, size = size, offset = offset,
-    n_jobs = n_jobs, random_state = draw_seed(seed), .more = layout
+    n_jobs = n_jobs, random_state = draw_seed(seed), .more = columns
   )
   found$fit <- new_fit(found$fit)
   structure(found, class = "pyknock_calibration")

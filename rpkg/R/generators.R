@@ -27,13 +27,13 @@ create.catvae <- function(X, fit = NULL, seed = NULL, n_repeats = NULL, n_jobs =
 
 draw_knockoffs <- function(X, .generator, seed, n_repeats, n_jobs, ..., groups = NULL, covariates = NULL,
                            column_types = NULL) {
-  layout <- generator_layout(X, groups, covariates, column_types)
-  if (!is.character(.generator) && length(unlist(layout))) {
+  columns <- columns_for_generator(X, groups, covariates, column_types)
+  if (!is.character(.generator) && length(unlist(columns))) {
     fail("`groups`, `covariates` and `column_types` are settled by `fit`. Give them to vae_fit().")
   }
   draws <- run(
     "sample", X = X, generator = generator_spec(.generator, ...), seed = draw_seed(seed), n_repeats = n_repeats,
-    n_jobs = n_jobs, .more = layout
+    n_jobs = n_jobs, .more = columns
   )
   draws <- lapply(draws, restore, X)
   if (is.null(n_repeats)) draws[[1]] else draws
@@ -69,11 +69,11 @@ draw_knockoffs <- function(X, .generator, seed, n_repeats, n_jobs, ..., groups =
 #' load_fit(save_fit(fit, tempfile(fileext = ".pyknock")))
 #' @export
 vae_fit <- function(X, generator = "vae", ..., groups = NULL, covariates = NULL, column_types = NULL, seed = NULL) {
-  layout <- generator_layout(X, groups, covariates, column_types)
-  if (!is.character(generator) && length(unlist(layout))) {
+  columns <- columns_for_generator(X, groups, covariates, column_types)
+  if (!is.character(generator) && length(unlist(columns))) {
     fail("`generator` is already fitted, so `groups`, `covariates` and `column_types` cannot be set.")
   }
-  new_fit(run("fit", X = X, generator = generator_spec(generator, ...), seed = draw_seed(seed), .more = layout))
+  new_fit(run("fit", X = X, generator = generator_spec(generator, ...), seed = draw_seed(seed), .more = columns))
 }
 
 #' @rdname vae_fit
@@ -118,9 +118,9 @@ check_fit <- function(fit) {
   fit
 }
 
-generator_layout <- function(X, groups, covariates, column_types) {
+columns_for_generator <- function(X, groups, covariates, column_types) {
   if (!is.null(dim(covariates))) fail("Here `covariates` must name columns of X.")
-  column_layout(X, groups, covariates, column_types)
+  columns_for_python(X, groups, covariates, column_types)
 }
 
 generator_spec <- function(.generator, ...) {

@@ -56,7 +56,7 @@ glm_family <- function(family) {
 }
 
 # `strata`, `exposure` and `clusters` as Python takes them: a column of X, or a value for each row.
-row_layout <- function(X, strata, exposure, clusters) {
+rows_for_python <- function(X, strata, exposure, clusters) {
   given <- Filter(Negate(is.null), list(strata = strata, exposure = exposure, clusters = clusters))
   Map(function(value, name) {
     if (is.data.frame(value)) {
@@ -71,7 +71,7 @@ row_layout <- function(X, strata, exposure, clusters) {
 }
 
 # A stored result no longer needs the columns of X that gave its strata, exposures or clusters.
-without_row_columns <- function(layout, unused) {
-  if (length(unused)) layout$exclude <- as.list(unused)
-  layout
+exclude_unused <- function(columns, unused) {
+  if (length(unused)) columns$exclude <- as.list(unused)
+  columns
 }

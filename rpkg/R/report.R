@@ -20,6 +20,7 @@ write_report <- function(result, path, calibration = NULL) {
   }
   X <- result$X
   colnames(X) <- column_names(X)
+  # `layout` holds the arguments that describe the columns. Stored results have it under that name.
   shared <- c(result$layout, list(
     X = X, path = full_path(path), model = result$fit$model,
     calibration = calibration[c("table", "target", "statistic")]

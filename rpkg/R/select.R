@@ -53,7 +53,7 @@ vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "
                                offset = 1, n_draws = 1, ..., groups = NULL, covariates = NULL, exclude = NULL,
                                column_types = NULL, strata = NULL, exposure = NULL, clusters = NULL, knockoffs = NULL,
                                statistic_args = list(), n_jobs = NULL, seed = NULL) {
-  layout <- column_layout(X, groups, covariates, column_types, exclude)
+  columns <- columns_for_python(X, groups, covariates, column_types, exclude)
   chosen <- statistic_spec(statistic, statistic_args, family, y, deparse1(substitute(statistic)))
   if (is.function(knockoffs) || is.function(generator)) {
     fail("To use a function such as knockoff::create.second_order, pass what it returns as `knockoffs`.")
@@ -62,9 +62,10 @@ vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "
   found <- run(
     "select", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...),
     statistic = chosen$spec, family = chosen$family, offset = offset, n_draws = n_draws, knockoffs = knockoffs,
-    n_jobs = n_jobs, random_state = draw_seed(seed), .more = c(layout, row_layout(X, strata, exposure, clusters))
+    n_jobs = n_jobs, random_state = draw_seed(seed),
+    .more = c(columns, rows_for_python(X, strata, exposure, clusters))
   )
-  new_selection(found, X, without_row_columns(layout, found$unused))
+  new_selection(found, X, exclude_unused(columns, found$unused))
 }
 
 #' @rdname vae_select
@@ -81,11 +82,11 @@ vae_select.formula <- function(formula, data = NULL, ..., groups = NULL, covaria
   )
 }
 
-new_selection <- function(found, X, layout) {
+new_selection <- function(found, X, columns) {
   table <- found$table
   table$variable <- column_names(X)
   named <- function(values) stats::setNames(values, table$variable)
-  kept <- X[, setdiff(seq_len(ncol(X)), unlist(layout$exclude) + 1), drop = FALSE]
+  kept <- X[, setdiff(seq_len(ncol(X)), unlist(columns$exclude) + 1), drop = FALSE]
   found$knockoffs <- without_conditions(found$knockoffs, found$n_conditions)
   same_form <- identical(dim(found$knockoffs), dim(kept))
   structure(
@@ -94,7 +95,7 @@ new_selection <- function(found, X, layout) {
         selected = which(named(table$selected)), W = named(table$W), threshold = as.double(found$threshold),
         direction = named(table$direction), frequency = named(table$frequency %||% as.double(table$selected)),
         table = table, knockoffs = if (same_form) restore(found$knockoffs, kept) else found$knockoffs,
-        fit = new_fit(found$fit), X = X, layout = layout
+        fit = new_fit(found$fit), X = X, layout = columns
       ),
       found[c("reason", "settings", "W_draws", "calibration", "unit", "ranked", "n_ranked", "n_selected")]
     ),

@@ -23,7 +23,8 @@ knockoff_statistic <- function(X, Xk, y, statistic = "lasso_coefdiff", family = 
   chosen <- statistic_spec(statistic, list(...), family, y, deparse1(substitute(statistic)))
   found <- run(
     "statistic", X = check_table(X), Xk = check_table(Xk, "Xk"), y = as_response(y), statistic = chosen$spec,
-    family = chosen$family, seed = draw_seed(seed), .more = column_layout(X, groups, covariates, column_types)
+    family = chosen$family, seed = draw_seed(seed),
+    .more = columns_for_python(X, groups, covariates, column_types)
   )
   if (is.null(colnames(X)) && is.null(groups)) found$W else stats::setNames(found$W, unlist(found$names))
 }

@@ -84,7 +84,7 @@ column_indices <- function(columns, X, argument) {
 }
 
 # The arguments that describe the columns of X, as Python takes them.
-column_layout <- function(X, groups = NULL, covariates = NULL, column_types = NULL, exclude = NULL) {
+columns_for_python <- function(X, groups = NULL, covariates = NULL, column_types = NULL, exclude = NULL) {
   check_table(X)
   if (is.list(groups)) {
     names(groups) <- names(groups) %||% seq_along(groups)

@@ -27,21 +27,21 @@ vae_test <- function(X, ...) {
 vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto", ..., groups = NULL,
                              covariates = NULL, exclude = NULL, column_types = NULL, strata = NULL, exposure = NULL,
                              clusters = NULL, n_jobs = NULL, progress = NULL, seed = NULL) {
-  layout <- column_layout(X, groups, covariates, column_types, exclude)
+  columns <- columns_for_python(X, groups, covariates, column_types, exclude)
   colnames(X) <- column_names(X)
   found <- run(
     "test", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...),
     family = family_name(family, y), n_jobs = n_jobs, progress = progress, random_state = draw_seed(seed),
-    .more = c(layout, row_layout(X, strata, exposure, clusters))
+    .more = c(columns, rows_for_python(X, strata, exposure, clusters))
   )
-  layout <- without_row_columns(layout, found$unused)
+  columns <- exclude_unused(columns, found$unused)
   named <- function(values) stats::setNames(values, found$table$variable)
   found$fit <- new_fit(found$fit)
   leading <- list(
     selected = which(named(found$table$selected)), pvalues = named(found$table$pvalue),
     qvalues = named(found$table$qvalue)
   )
-  structure(c(leading, found, list(X = X, layout = layout)), class = "pyknock_test")
+  structure(c(leading, found, list(X = X, layout = columns)), class = "pyknock_test")
 }
 
 #' @rdname vae_test
