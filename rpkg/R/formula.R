@@ -3,9 +3,10 @@
 
 special_arguments <- c(strata = "strata", cluster = "clusters", offset = "exposure")
 
-# `given` holds the formula method's own arguments that describe rows or columns; `subset` is unevaluated.
-formula_arguments <- function(formula, data, subset, weights, family, given) {
+# `frame` is that of the formula method, with its arguments that describe rows or columns; `subset` is unevaluated.
+formula_arguments <- function(formula, data, subset, weights, family, frame) {
   if (!is.null(weights)) fail("`weights` are not supported: the FDR is not known to hold with them.")
+  given <- mget(c("groups", "covariates", "exclude", row_arguments), frame)
   model <- read_formula(formula, data)
   X <- model$frame[model$candidates]
   if (is.character(given$covariates)) {
@@ -61,10 +62,10 @@ refuse_status <- function(warning) {
 
 with_specials <- function(given, model, data, n) {
   used <- NULL
-  for (special in names(special_arguments)) {
-    argument <- special_arguments[[special]]
+  for (argument in row_arguments) {
+    special <- names(which(special_arguments == argument))
     value <- given[[argument]]
-    terms <- lapply(model$frame[model$role == special], plain)
+    terms <- lapply(model$frame[model$role %in% special], plain)
     if (length(terms)) {
       if (!is.null(value)) fail(sprintf("Give %s() in the formula or `%s`, not both.", special, argument))
       given[[argument]] <- special_value(special, terms)
@@ -136,9 +137,14 @@ keep_rows <- function(arguments, rows) {
     if (is.data.frame(x)) x[] <- lapply(x, plain) else x <- plain(x)
     if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
   }
-  by_row <- intersect(c("X", "y", "covariates", special_arguments), names(Filter(function(x) NROW(x) == n, arguments)))
+  by_row <- intersect(c("X", "y", "covariates", row_arguments), names(Filter(function(x) NROW(x) == n, arguments)))
   arguments[by_row] <- lapply(arguments[by_row], take)
   arguments
+}
+
+# Calls a default `method` with the `arguments` from a formula. They go in as names, so a traceback prints no data.
+call_default <- function(.method, .arguments, ...) {
+  eval(as.call(c(quote(.method), sapply(names(.arguments), as.name), quote(...))), .arguments)
 }
 
 # The `family` among further arguments for a default `method`, whether it is given by name or by position.

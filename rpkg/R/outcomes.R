@@ -55,9 +55,9 @@ glm_family <- function(family) {
   name
 }
 
-# `strata`, `exposure` and `clusters` as Python takes them: a column of X, or a value for each row.
-rows_for_python <- function(X, strata, exposure, clusters) {
-  given <- Filter(Negate(is.null), list(strata = strata, exposure = exposure, clusters = clusters))
+# The `row_arguments` in a method's `frame`, as Python takes them: a column of X, or a value for each row.
+rows_for_python <- function(X, frame) {
+  given <- Filter(Negate(is.null), mget(row_arguments, frame))
   Map(function(value, name) {
     if (is.data.frame(value)) {
       value

@@ -1,3 +1,7 @@
+# The arguments that name a column of X or give a value for each row, as in Python's `ROW_ARGUMENTS`. Each is also in
+# the signatures of both methods of vae_select() and of vae_test(), and is passed on from there by this list.
+row_arguments <- c("strata", "exposure", "clusters")
+
 #' Select variables with the false discovery rate controlled
 #'
 #' Fits a generator to `X`, draws knockoffs, computes a statistic W, and applies the knockoff filter.
@@ -62,8 +66,7 @@ vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "
   found <- run(
     "select", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...),
     statistic = chosen$spec, family = chosen$family, offset = offset, n_draws = n_draws, knockoffs = knockoffs,
-    n_jobs = n_jobs, random_state = draw_seed(seed),
-    .more = c(columns, rows_for_python(X, strata, exposure, clusters))
+    n_jobs = n_jobs, random_state = draw_seed(seed), .more = c(columns, rows_for_python(X, environment()))
   )
   new_selection(found, X, exclude_unused(columns, found$unused))
 }
@@ -73,13 +76,9 @@ vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "
 vae_select.formula <- function(formula, data = NULL, ..., groups = NULL, covariates = NULL,
                                exclude = NULL, strata = NULL, exposure = NULL, clusters = NULL, subset = NULL,
                                weights = NULL) {
-  given <- mget(c("groups", "covariates", "exclude", "strata", "exposure", "clusters"))
   family <- family_among(vae_select.default, ...)
-  found <- formula_arguments(formula, data, substitute(subset), substitute(weights), family, given)
-  vae_select.default(
-    found$X, found[["y"]], ..., groups = found$groups, covariates = found$covariates, exclude = found$exclude,
-    strata = found$strata, exposure = found$exposure, clusters = found$clusters
-  )
+  found <- formula_arguments(formula, data, substitute(subset), substitute(weights), family, environment())
+  call_default(vae_select.default, found, ...)
 }
 
 new_selection <- function(found, X, columns) {

@@ -32,7 +32,7 @@ vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto"
   found <- run(
     "test", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...),
     family = family_name(family, y), n_jobs = n_jobs, progress = progress, random_state = draw_seed(seed),
-    .more = c(columns, rows_for_python(X, strata, exposure, clusters))
+    .more = c(columns, rows_for_python(X, environment()))
   )
   columns <- exclude_unused(columns, found$unused)
   named <- function(values) stats::setNames(values, found$table$variable)
@@ -49,11 +49,7 @@ vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto"
 vae_test.formula <- function(formula, data = NULL, ..., groups = NULL, covariates = NULL,
                              exclude = NULL, strata = NULL, exposure = NULL, clusters = NULL, subset = NULL,
                              weights = NULL) {
-  given <- mget(c("groups", "covariates", "exclude", "strata", "exposure", "clusters"))
   family <- family_among(vae_test.default, ...)
-  found <- formula_arguments(formula, data, substitute(subset), substitute(weights), family, given)
-  vae_test.default(
-    found$X, found[["y"]], ..., groups = found$groups, covariates = found$covariates, exclude = found$exclude,
-    strata = found$strata, exposure = found$exposure, clusters = found$clusters
-  )
+  found <- formula_arguments(formula, data, substitute(subset), substitute(weights), family, environment())
+  call_default(vae_test.default, found, ...)
 }

@@ -70,3 +70,35 @@ test_that("a matrix term is judged as one variable", {
   M <- data$X[, 1:3]
   expect_identical(vae_select(y ~ M + v5, frame, seed = 1)$table$group, c("M", "M", "M", "v5"))
 })
+
+test_that("every row argument reaches Python from a table or a formula, and follows `subset`", {
+  needs_backend()
+  frame <- data.frame(simulate(60)$X[, 1:3], extra = replace(rep(1:6, 10), 25, NA))
+  y <- simulate(60)$y
+  for (method in c(vae_select, vae_test)) {
+    for (argument in pyknock:::row_arguments) {
+      # Only Python looks for gaps, and it says in which row the first one is.
+      gap <- function(row) sprintf("`%s` is missing in 1 rows, first in row %d\\.", argument, row)
+      for (value in list("extra", frame$extra)) {
+        given <- stats::setNames(list(value), argument)
+        expect_error(do.call(method, c(list(frame, y), given)), gap(25))
+        expect_error(do.call(method, c(list(y ~ v1 + v2, frame, subset = 11:60), given)), gap(15))
+      }
+    }
+  }
+})
+
+test_that("a formula passes on the arguments that describe columns, and the name of a statistic", {
+  needs_backend()
+  data <- simulate(100)
+  frame <- data.frame(data$X[, 1:5], y = data$y)
+  given <- list(generator = "gaussian", groups = list(g = c("v1", "v2")), covariates = "v3", exclude = "v4", seed = 1)
+  for (method in c(vae_select, vae_test)) {
+    result <- do.call(method, c(list(y ~ ., frame), given))
+    expect_identical(result$table, do.call(method, c(list(frame[1:5], frame$y), given))$table)
+    expect_identical(result$table$group, c("g", "g", NA, NA, "v5"))
+    expect_named(result$fit$column_types, c("v1", "v2", "v3", "v5"))
+  }
+  marginal <- function(X, Xk, y) drop(abs(cor(X, y)) - abs(cor(Xk, y)))
+  expect_identical(vae_select(y ~ ., frame, 0.1, "gaussian", marginal, seed = 1)$settings$statistic, "marginal")
+})
