@@ -1,32 +1,44 @@
 """Repeated measures, by generalised estimating equations (Liang and Zeger, 1986).
 
 Rows of a cluster get a common working correlation, which brings power. The variance comes from the clusters' own
-scores, so it is right whatever the true correlation is.
+scores, so it is right whatever the true correlation is. The wrapped family bounds it from below, and shapes the tails.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from pyknock.families.base import SingleIndex
-from pyknock.families.variance import Noise, NullLaw
+from pyknock.families.variance import NullLaw, at_least
 from pyknock.families.working import Working
 
 _MAX_CORRELATION = 0.95  # A judgement. It bears on power alone: the sandwich is right for any working correlation.
+# A judgement, checked by benchmarks.clusters: the share of the wrapped family's variance below which a sandwich is not
+# believed. A sandwich falls a little short of it half the time by chance, so a floor at all of it would cost power.
+_LEAST_SHARE = 0.75
 
 
 @dataclass(frozen=True)
 class ClusteredWorking(Working):
-    """``members`` is clusters x rows. The root of the inverse correlation takes out ``shares`` of each one's sum."""
+    """``members`` is clusters x rows. The root of the inverse correlation takes out ``shares`` of each one's sum.
 
+    ``plain`` is the same outcome as independent rows.
+    """
+
+    plain: Working
     members: sparse.csr_array
     shares: np.ndarray
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
         return values - (values @ self.members.T * self.shares) @ self.members
+
+    def unwhiten(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `whiten`."""
+        sizes = self.members.sum(axis=1)
+        return values + (values @ self.members.T * self.shares / (1 - self.shares * sizes)) @ self.members
 
     def weigh(self, terms: np.ndarray) -> np.ndarray:
         root = np.sqrt(self.weights)
@@ -65,21 +77,39 @@ class Clustered(SingleIndex):
         plain = self.inner.working(eta)
         if not self.correlation:
             return plain
-        working = ClusteredWorking(plain.residual, plain.weights, self.members, self.shares)
+        working = ClusteredWorking(plain.residual, plain.weights, plain, self.members, self.shares)
         residual = working.weigh((plain.residual / plain.weights)[None])[0]
-        return ClusteredWorking(residual, plain.weights, self.members, self.shares)
+        return ClusteredWorking(residual, plain.weights, plain, self.members, self.shares)
 
     def dispersion(self, working: Working) -> float:
         if not self.inner.row_by_row:
             return self.inner.dispersion(working)
         white = working.residual / np.sqrt(working.weights)
-        if self.correlation:  # Undo one of the two whitenings.
-            sizes = self.members.sum(axis=1)
-            white = white + (white @ self.members.T * self.shares / (1 - self.shares * sizes)) @ self.members
+        if isinstance(working, ClusteredWorking):  # Undo one of the two whitenings.
+            white = working.unwhiten(white)
         return float(np.average(white**2, weights=working.weights)) + 1e-300
 
     def null_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
-        return NullLaw(*self._sandwich(working, directions, noise, dof), Noise(working.weights, 0.0, 0.0))
+        """The wrapped family's law, with the sandwich for its covariance unless that is far smaller.
+
+        A sandwich collapses where the few clusters that carry a score happen to have no event. With that floor,
+        ``noise`` can have the tested directions fitted in every family: unfitted, they cost few clusters their power.
+        """
+        inner = self._inner_law(working, directions, noise, dof)
+        sandwich, dof = self._sandwich(working, directions, noise, dof)
+        return NullLaw(at_least(sandwich, _LEAST_SHARE * inner.covariance), dof, inner.noise)
+
+    def _inner_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
+        """The law of the scores if the working correlation is the true one.
+
+        Whitened rows are then uncorrelated, and each keeps 1 - correlation of its variance.
+        """
+        if not isinstance(working, ClusteredWorking):
+            return self.inner.null_law(working, directions, noise, dof)
+        root, kept = np.sqrt(working.weights), 1 - self.correlation
+        white = working.whiten(directions * root) / root
+        law = self.inner.null_law(working.plain, white, working.unwhiten(noise / root) * root / np.sqrt(kept), dof)
+        return replace(law, covariance=kept * law.covariance)
 
     def _sandwich(
         self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float
@@ -94,13 +124,14 @@ class Clustered(SingleIndex):
         scores /= np.sqrt(1 - np.minimum(shares.sum(axis=0), 0.75))
         count = float(np.min(shares.sum(axis=1) ** 2 / np.sum(shares**2, axis=1)))
         left_over = max(count - len(directions), 0.5)
-        covariance = scores @ scores.T * (len(noise) / dof) * (max(count - 1, 0.5) / left_over)
-        return covariance + (1e-6 * np.trace(covariance) + 1e-300) * np.eye(len(directions)), left_over
+        return scores @ scores.T * (len(noise) / dof) * (max(count - 1, 0.5) / left_over), left_over
 
 
 def _correlation(working: Working, members: sparse.csr_array, sizes: np.ndarray) -> float:
     """The mean product of two Pearson residuals of one cluster, over their mean square."""
-    errors = working.residual / np.sqrt(working.weights)
     pairs = np.sum(sizes * (sizes - 1))
+    if not pairs:
+        return 0.0
+    errors = working.residual / np.sqrt(working.weights)
     products = np.sum((members @ errors) ** 2) - errors @ errors
-    return float(np.clip(products / max(pairs, 1) / (np.mean(errors**2) + 1e-300), 0, _MAX_CORRELATION))
+    return float(np.clip(products / pairs / (np.mean(errors**2) + 1e-300), 0, _MAX_CORRELATION))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from pyknock.families.working import Working
 
@@ -64,3 +65,10 @@ def sandwich(directions: np.ndarray, errors: np.ndarray) -> np.ndarray:
     rows = 1 / np.sum(np.square(np.square(vectors.T @ directions)), axis=1)
     excess = np.maximum(values - 1 - _CHANCE * np.sqrt(2 / rows), 0)
     return (vectors * (1 + excess)) @ vectors.T
+
+
+def at_least(covariance: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """``covariance``, raised to the positive definite ``floor`` in each direction where it is below that."""
+    ratios, vectors = linalg.eigh(covariance, floor)
+    axes = floor @ vectors
+    return (axes * np.maximum(ratios, 1)) @ axes.T
