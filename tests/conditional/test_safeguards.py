@@ -1,4 +1,4 @@
-"""What keeps the test's false discoveries down. Each test fails if one safeguard is taken away."""
+"""What keeps the test valid and its intervals short. Each test fails if one part is taken away."""
 
 import numpy as np
 import pytest
@@ -51,3 +51,14 @@ def test_covariates_are_adjusted_for_in_full_however_weak_each_is(rng):
 def test_a_null_column_that_follows_many_weak_causes_is_not_significant(rng):
     """No sparse model of y holds those causes, so this rests on the ridge adjustment."""
     assert confounded_score(rng, n=2000, size=0.35) < 3
+
+
+def test_over_dispersed_counts_get_the_intervals_of_negative_binomial_regression(rng):
+    """The variance is mean + mean^2. Poisson's weights would be valid, but make the intervals half as wide again."""
+    X = rng.standard_normal((3000, 4))
+    mean = np.exp(1.5 + X[:, 0])
+    y = rng.poisson(mean * rng.exponential(size=3000))
+    design = np.c_[X, np.ones(3000)]
+    errors = np.sqrt(np.diag(np.linalg.inv(design.T * (mean / (1 + mean)) @ design)))[:4]
+    effects = conditional_test(X, y, generator="gaussian", family="poisson", random_state=0).effects
+    np.testing.assert_allclose((effects.upper - effects.lower) / 2, 1.96 * errors, rtol=0.2)
