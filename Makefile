@@ -4,16 +4,19 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # In the default editable mode, any folder named pyknock in the working directory would hide the package.
 EDITABLE := $(PIP) --config-settings editable_mode=compat --editable
 PYTEST := tools/r.sh with $(BIN)/python -m pytest -n 2 --dist loadfile
+# tools/conda-r.sh runs the tests of R's knockoff where the machine's own R could not get that package.
+PYTHON_TESTS := $(PYTEST) && tools/conda-r.sh test-python -n 2 --dist loadfile
+R_TESTS := tools/r.sh check && tools/conda-r.sh test-r
 
 .PHONY: demo docs test lint test-python test-r r-setup benchmark-setup clean
 
 demo: .venv/installed
 	$(BIN)/pyknock demo
 
-# R's check uses one core, so it runs beside pytest.
+# R's tests use one core, so they run beside pytest.
 test: lint
 	tools/r.sh build
-	tools/r.sh check >build/check.log 2>&1 & r=$$!; $(PYTEST); python=$$?; \
+	($(R_TESTS)) >build/check.log 2>&1 & r=$$!; $(PYTHON_TESTS); python=$$?; \
 		wait $$r; r=$$?; cat build/check.log; [ $$python = 0 ] && [ $$r = 0 ]
 
 lint: .venv/test-tools r-setup
@@ -23,11 +26,11 @@ lint: .venv/test-tools r-setup
 	tools/r.sh lint
 
 test-python: .venv/test-tools r-setup
-	$(PYTEST)
+	$(PYTHON_TESTS)
 
 test-r: .venv/test-tools r-setup
 	tools/r.sh build
-	tools/r.sh check
+	$(R_TESTS)
 
 docs: .venv/test-tools r-setup
 	$(EDITABLE) '.[docs]'
@@ -40,6 +43,7 @@ r-setup: .venv/installed
 	tools/setup-r.sh
 	$(PIP) "$$($(BIN)/python -c 'from pyknock.interop.session import rpy2_requirement as f; print(f())')"
 	tools/r.sh install
+	tools/conda-r.sh setup
 
 benchmark-setup: r-setup
 	$(EDITABLE) '.[benchmarks]'

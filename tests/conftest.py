@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -22,16 +23,28 @@ def _has_r_package(name):
     return bool(shutil.which("Rscript")) and subprocess.run(["Rscript", "-e", code], check=False).returncode == 0
 
 
+def _missing(packages):
+    """The first thing that is lacking for a test that needs these R packages."""
+    for name in ("base", *packages):
+        if not _has_r_package(name):
+            return f"the R package {name}"
+    return None if importlib.util.find_spec("rpy2") else "rpy2"
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs_r(*packages): the test needs R, rpy2 and these R packages")
 
 
 def pytest_runtest_setup(item):
-    for marker in item.iter_markers("needs_r"):
-        for name in ("base", *marker.args):
-            if not _has_r_package(name):
-                pytest.skip(f"the R package {name} is not installed")
-        pytest.importorskip("rpy2")
+    markers = list(item.iter_markers("needs_r"))
+    packages = [name for marker in markers for name in marker.args]
+    if not markers or not (missing := _missing(packages)):
+        return
+    if "knockoff" in packages and os.environ.get("PYKNOCK_KNOCKOFF_ELSEWHERE"):
+        pytest.skip("tools/conda-r.sh runs this in the R that has knockoff")
+    if "knockoff" in packages and os.environ.get("CI") == "true":
+        pytest.fail(f"{missing} is not installed, and under CI=true the tests of knockoff must run", pytrace=False)
+    pytest.skip(f"{missing} is not installed")
 
 
 @pytest.fixture(scope="session")

@@ -7,8 +7,11 @@
 #   with ...  run any command in this setting
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
-mkdir -p "$root/build/R"
-export R_LIBS="$root/build/R${R_LIBS:+:$R_LIBS}" RETICULATE_PYTHON="$root/.venv/bin/python"
+# tools/conda-r.sh names the library of its own R. That R has knockoff, so the machine's R may do without.
+library=${PYKNOCK_R_LIBRARY:-$root/build/R}
+if [ -z "${PYKNOCK_R_LIBRARY:-}" ] && [ -f "$root/build/conda/built" ]; then export PYKNOCK_KNOCKOFF_ELSEWHERE=true; fi
+mkdir -p "$library"
+export R_LIBS="$library${R_LIBS:+:$R_LIBS}" RETICULATE_PYTHON="$root/.venv/bin/python"
 export PYKNOCK_HIV="${PYKNOCK_HIV:-$root/../shared/data/hiv}"
 export TORCHINDUCTOR_CACHE_DIR="$root/build/torch"
 if [ "$(locale charmap)" != UTF-8 ]; then export LC_ALL=C.UTF-8; fi

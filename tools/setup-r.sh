@@ -27,9 +27,9 @@ if [ -n "$(missing)" ]; then
   exit 1
 fi
 
-# knockoff is on CRAN only. Without it, the tests that need it are skipped and say so.
+# Debian has no knockoff. Where CRAN cannot be reached, tools/conda-r.sh takes over.
 "$root/tools/r.sh" with Rscript -e '
   options(timeout = 30)
   present <- function() nzchar(system.file(package = "knockoff"))
   if (!present()) suppressWarnings(try(install.packages("knockoff", repos = "https://cloud.r-project.org", quiet = TRUE)))
-  if (!present()) message("The R package knockoff could not be installed from CRAN; its tests will be skipped.")'
+  if (!present()) message("The R package knockoff could not be installed from CRAN.")'

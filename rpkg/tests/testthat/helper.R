@@ -5,6 +5,18 @@ needs_backend <- function(...) {
   for (package in c(...)) testthat::skip_if_not_installed(package)
 }
 
+# Working with knockoff is what the package is for, so continuous integration may not skip it.
+needs_knockoff <- function(...) {
+  installed <- requireNamespace("knockoff", quietly = TRUE)
+  elsewhere <- nzchar(Sys.getenv("PYKNOCK_KNOCKOFF_ELSEWHERE"))
+  testthat::skip_if(!installed && elsewhere, "tools/conda-r.sh runs this in the R that has knockoff")
+  if (Sys.getenv("CI") == "true" && !(installed && backend_ready)) {
+    lacking <- if (installed) "the Python backend" else "knockoff"
+    stop(lacking, " is not installed, and under CI=true the tests of knockoff must run", call. = FALSE)
+  }
+  needs_backend("knockoff", ...)
+}
+
 # Six of sixteen columns matter, strongly enough to be found every time.
 simulate <- function(n = 300) {
   withr::local_seed(1)

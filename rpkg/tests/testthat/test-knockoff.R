@@ -3,7 +3,7 @@
 exported <- function(name) getExportedValue("knockoff", name)
 
 test_that("knockoff.filter takes our generators and our statistic", {
-  needs_backend("knockoff")
+  needs_knockoff()
   data <- simulate()
   set.seed(1)
   for (knockoffs in list(create.vae, create.catvae, as_knockoffs(vae_fit(data$X)))) {
@@ -23,7 +23,7 @@ statistics <- c(
 )
 for (name in statistics) {
   test_that(paste(name, "finds the signal with our knockoffs"), {
-    needs_backend("knockoff", needed[[name]])
+    needs_knockoff(needed[[name]])
     data <- simulate()
     y <- if (endsWith(name, "_bin")) data$y > 0 else data$y
     # knockoff's forward selection overshoots its residual unless it runs as orthogonal matching pursuit.
@@ -36,7 +36,7 @@ for (name in statistics) {
 }
 
 test_that("binomial, Poisson, multinomial and Cox outcomes work", {
-  needs_backend("knockoff", "survival")
+  needs_knockoff("survival")
   data <- simulate()
   set.seed(1)
   outcomes <- list(
@@ -60,7 +60,7 @@ test_that("binomial, Poisson, multinomial and Cox outcomes work", {
 })
 
 test_that("rare columns never stop knockoff's statistics", {
-  needs_backend("knockoff")
+  needs_knockoff()
   set.seed(1)
   X <- replicate(30, sample(rep(0:1, c(98, 2))))
   y <- rnorm(100)
@@ -70,7 +70,7 @@ test_that("rare columns never stop knockoff's statistics", {
 })
 
 test_that("the HIV data gives the known nelfinavir mutations through knockoff.filter", {
-  needs_backend("knockoff")
+  needs_knockoff()
   skip_if_not(file.exists(file.path(Sys.getenv("PYKNOCK_HIV"), "PI_DATA.txt")), "set PYKNOCK_HIV to the HIV files")
   hiv <- load_hiv(Sys.getenv("PYKNOCK_HIV"))
   tested <- !is.na(hiv$resistance$NFV)
@@ -84,7 +84,7 @@ test_that("the HIV data gives the known nelfinavir mutations through knockoff.fi
 })
 
 test_that("the FDR of VAE knockoffs holds in knockoff.filter, where that of shuffled columns does not", {
-  needs_backend("knockoff")
+  needs_knockoff()
   set.seed(1)
   proportions <- vapply(1:12, function(seed) {
     X <- make_design("ar1bin", 400, 60, seed = seed)$X
