@@ -82,6 +82,8 @@ start_backend <- function() {
   }
   withr::local_preserve_seed()
   local_library_path()
+  # R's libcurl loads first. After a Python with an older OpenSSL, conda's R could no longer load it to download files.
+  suppressWarnings(try(libcurlVersion(), silent = TRUE))
   tryCatch(import_backend(isTRUE(choice$managed)), error = function(e) {
     cause <- strsplit(conditionMessage(e), "\n")[[1]][1]
     advice <- "Run install_pyknock() and restart R."

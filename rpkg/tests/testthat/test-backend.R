@@ -67,6 +67,16 @@ test_that("workers leave no folder behind", {
   expect_identical(list.files(folder), character())
 })
 
+test_that("R can still load its internet routines once Python has loaded an OpenSSL", {
+  needs_backend("callr")
+  version <- fresh_session(function() {
+    pyknock::knockoff_threshold(1:3)
+    reticulate::import("ssl")
+    libcurlVersion()
+  }, RETICULATE_PYTHON = pyknock_config()$python)
+  expect_match(version, "^[0-9]+[.]")
+})
+
 test_that("torch loads with another allocator preloaded", {
   needs_backend("callr")
   allocator <- Sys.glob("/usr/lib/*/libjemalloc.so.2")
