@@ -7,6 +7,12 @@ function(f, arguments, family = NULL) {
     if (!grepl("Cox model has no intercept", conditionMessage(w))) warnings <<- c(warnings, conditionMessage(w))
     invokeRestart("muffleWarning")
   }
+  # Our own lasso takes Breslow's approximation for tied times. glmnet 4 has no other, and 5.1 changes its default.
+  knockoffs <- identical(environmentName(environment(f)), "knockoff")
+  cox <- knockoffs && "family" %in% names(formals(f)) && identical(c(arguments[["family"]], family)[1], "cox")
+  if (cox && is.null(arguments[["cox.ties"]]) && requireNamespace("glmnet", quietly = TRUE)) {
+    if ("cox.ties" %in% names(formals(glmnet::glmnet))) arguments$cox.ties <- "breslow"
+  }
   attempt <- function(arguments) {
     # The call holds names, not values, so that no message about it can print the data.
     labels <- paste0("argument", seq_along(arguments))
@@ -18,7 +24,7 @@ function(f, arguments, family = NULL) {
     )
   }
   # knockoff's statistics without an argument `family` hand their dots to functions that ignore or refuse one.
-  dots <- "..." %in% names(formals(f)) && !identical(environmentName(environment(f)), "knockoff")
+  dots <- "..." %in% names(formals(f)) && !knockoffs
   offered <- !is.null(family) && (dots || "family" %in% names(formals(f)))
   result <- attempt(c(arguments, if (offered) list(family = family)))
   if (offered && any(grepl("unused argument.*family|family.*matched by multiple", result$error))) {

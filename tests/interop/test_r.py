@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -93,6 +94,25 @@ def test_a_function_of_this_session_runs_here_whatever_the_jobs(linear):
             result = pyknock.select(X, y, statistic=r.statistic(function), knockoffs=[Xk, Xk], n_jobs=2)
         np.testing.assert_allclose(result.W, np.abs(X.T @ y) - np.abs(Xk.T @ y))
     assert r.statistic(PRODUCTS).portable
+
+
+@pytest.mark.needs_r("knockoff")
+@pytest.mark.parametrize("name", ["stat.glmnet_coefdiff", "stat.glmnet_lambdadiff", "stat.glmnet_lambdasmax"])
+def test_glmnet_is_told_to_treat_tied_times_as_breslow_does(name, linear):
+    X, Xk, rng = linear[0][:, :4], linear[1][:, :4], np.random.default_rng(0)
+    y = pd.DataFrame({"time": np.ceil(rng.exponential(np.exp(-X[:, 0]))), "status": rng.uniform(size=300) < 0.8})
+
+    def W(**options):
+        if name.endswith("coefdiff"):
+            options["cores"] = 1  # The warnings of forked workers are lost.
+        return r.statistic(name, **options)(X, Xk, y, 0, family="cox")
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*tie-handling")
+        np.testing.assert_array_equal(W(), W(**{"cox.ties": "breslow"}))
+        np.testing.assert_array_equal(W(), W(family="cox"))
+    if evaluate('packageVersion("glmnet") >= "5.0"')[0]:
+        assert not np.array_equal(W(), W(**{"cox.ties": "efron"}))
 
 
 @pytest.mark.parametrize(("version", "wanted"), [("4.2.2", "==3.5.17"), ("4.5.1", ">=3.5.17"), ("4.6.0", ">=3.6.7")])

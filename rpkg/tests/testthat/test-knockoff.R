@@ -54,7 +54,7 @@ test_that("binomial, Poisson, multinomial and Cox outcomes work", {
   said <- capture_warnings(
     result <- vae_select(survival::Surv(time, event) ~ ., frame, fdr = 0.2, statistic_args = list(cores = 1), seed = 1)
   )
-  expect_false(any(grepl("intercept", said)))
+  expect_false(any(grepl("intercept|tie-handling", said)))
   expect_identical(result$settings$statistic, "stat.glmnet_coefdiff")
   expect_truth(result, data$truth)
 })
