@@ -22,7 +22,7 @@ def jobs_for(n_jobs: int | None, *users: object) -> int | None:
 
 
 def run_all(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None) -> list[T]:
-    """Return ``function(*task)`` for each task, through joblib's active backend.
+    """Return ``function(*task)`` for each task, through joblib's active backend, or here if ``n_jobs`` is 1.
 
     Each task carries its own seed, so the results do not depend on where or how often it runs.
     """
@@ -30,7 +30,7 @@ def run_all(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs
 
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise ValueError(f"`n_jobs` must be a number of processes, or -1 for all cores, not {n_jobs!r}.")
-    if len(tasks) == 1:
-        return [function(*tasks[0])]
+    if n_jobs == 1 or len(tasks) == 1:  # Not left to joblib, whose Dask backend ignores `n_jobs`.
+        return [function(*task) for task in tasks]
     # Arguments travel inside the task: Dask's backend would scatter them, and lose them with a worker.
     return list(Parallel(n_jobs=n_jobs)(delayed(partial(function, *task))() for task in tasks))
