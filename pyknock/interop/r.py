@@ -17,6 +17,7 @@ from pyknock.data.survival import is_survival
 from pyknock.families import FAMILIES, SURVIVAL, family_class
 from pyknock.generators.numeric import NumericGenerator
 from pyknock.interop.session import RUnavailableError, evaluate, start, to_numbers, to_r
+from pyknock.interop.workspace import check_meaning, remember, session_names
 from pyknock.statistics.plugin import MatrixStatistic
 
 __all__ = ["RGenerator", "RUnavailableError", "generator", "statistic"]
@@ -30,13 +31,6 @@ _SEEDED = """function(call, f, arguments, family, seed) {
   set.seed(seed)
   reply <- call(f, arguments, family)
   list(reply$value, reply$warnings, as.character(reply$error))
-}"""
-# Whether some source or name refers to anything in R's workspace, or in a package that was attached by hand.
-_USES_SESSION = """function(source) {
-  own <- setdiff(search(), paste0("package:", c("base", "knockoff", getOption("defaultPackages"))))
-  bare <- all.names(parse(text = source))
-  attached <- "package:knockoff" %in% search() && length(bare) > 1
-  any(bare %in% unlist(lapply(c(own, if (attached) "package:knockoff"), function(place) ls(as.environment(place)))))
 }"""
 _FIND = """function(name) tryCatch(match.fun(eval(parse(text = name), globalenv())), error = function(e) NULL)"""
 _SURVIVAL = """function(y) do.call(survival::Surv, lapply(seq_len(ncol(y)), function(j) y[, j]))"""
@@ -52,7 +46,8 @@ def statistic(function: Any, **options: Any) -> MatrixStatistic:
         **options: Its other arguments, such as ``family="poisson"``. For ``family="cox"``, y has two columns:
             time and status.
     """
-    call = _RFunction(function, options)
+    start()  # R's startup files may define the function.
+    call = _RFunction(remember(function), options)
     call.resolve()
     return MatrixStatistic(_Statistic(call), call.name, takes_family=True, portable=call.portable)
 
@@ -78,13 +73,13 @@ class _RFunction:
 
     @property
     def name(self) -> str:
-        return self.function if isinstance(self.function, str) and _NAME.fullmatch(self.function) else "R function"
+        return str(self.function) if isinstance(self.function, str) and _NAME.fullmatch(self.function) else "R function"
 
     @property
     def portable(self) -> bool:
         """Whether a new R session would find the same function, and can be sent its options."""
         plain = not any(isinstance(value, start().Sexp) for value in self.options.values())
-        return plain and isinstance(self.function, str) and not evaluate(_USES_SESSION)(to_r(self.function))[0]
+        return plain and isinstance(self.function, str) and not session_names(self.function)
 
     def resolve(self) -> Any:
         r = start()
@@ -92,6 +87,7 @@ class _RFunction:
             return self.function
         if not isinstance(self.function, str):
             raise TypeError(f"Expected an R function, its name or its source, not {type(self.function).__name__}.")
+        check_meaning(self.function)
         found = evaluate(_FIND)(to_r(self.function))
         if not isinstance(found, r.SexpClosure) and (match := _NAME.fullmatch(self.function)):
             package = match[1] or "knockoff"
@@ -165,7 +161,13 @@ class RGenerator(NumericGenerator):
         column_types: ColumnTypes = None,
         random_state: Seed = None,
     ) -> None:
+        function = remember(function)
         self._keep_arguments(locals())
+
+    def set_params(self, **params: Any) -> RGenerator:
+        super().set_params(**params)
+        self.function = remember(self.function)
+        return self
 
     @property
     def portable(self) -> bool:

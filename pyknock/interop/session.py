@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Mapping
 from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,12 @@ def rpy2_requirement() -> str:
     found = re.search(r"(\d+)\.(\d+)\.\d+", printed)
     version = (int(found[1]), int(found[2])) if found else (99, 0)  # A development build gives no number.
     return "rpy2==3.5.17" if version < (4, 5) else "rpy2>=3.5.17" if version < (4, 6) else "rpy2>=3.6.7"
+
+
+def is_running() -> bool:
+    """Whether this process has an R session already, started through rpy2 or hosting Python through reticulate."""
+    embedded = sys.modules.get("rpy2.rinterface_lib.embedded")
+    return bool((embedded and embedded.isinitialized()) or ("rpycall" in sys.modules and find_spec("rpy2")))
 
 
 @cache

@@ -6,10 +6,12 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import Parallel, delayed
+from sklearn.base import clone
 
 import pyknock
 from pyknock.interop import r
-from pyknock.interop.session import evaluate, rpy2_requirement, start
+from pyknock.interop.session import evaluate, rpy2_requirement, start, to_r
 
 pytestmark = [pytest.mark.needs_r, pytest.mark.filterwarnings("ignore:R warning")]
 PRODUCTS = "function(X, Xk, y, power = 1) abs(crossprod(X, y))^power - abs(crossprod(Xk, y))^power"
@@ -94,6 +96,52 @@ def test_a_function_of_this_session_runs_here_whatever_the_jobs(linear):
             result = pyknock.select(X, y, statistic=r.statistic(function), knockoffs=[Xk, Xk], n_jobs=2)
         np.testing.assert_allclose(result.W, np.abs(X.T @ y) - np.abs(Xk.T @ y))
     assert r.statistic(PRODUCTS).portable
+
+
+@pytest.fixture
+def define():
+    """Defines functions in R's workspace for one test."""
+    names = []
+
+    def assign(name, source):
+        names.append(name)
+        evaluate("function(name, source) assign(name, eval(parse(text = source)), globalenv())")(
+            *map(to_r, (name, source))
+        )
+
+    yield assign
+    evaluate("function(names) rm(list = names, envir = globalenv())")(to_r(names))
+
+
+@pytest.mark.parametrize(
+    ("name", "function"),
+    [("stat.glmnet_lambdasmax", "stat.glmnet_lambdasmax"), ("colSums", "function(X, Xk, y) colSums(X)")],
+)
+def test_another_process_never_takes_a_namesake_for_a_statistic_of_this_session(name, function, define, linear):
+    X, Xk, y, _ = linear
+    define(name, "function(X, ...) rep(7, ncol(X))")
+    statistic = r.statistic(function)
+    assert set(statistic(X, Xk, y)) == {7}
+    with pytest.raises(RuntimeError, match=f"`{name}` belongs to the R session"):
+        pyknock.select(X, y, statistic=lambda *data: statistic(*data), knockoffs=[Xk, Xk], n_jobs=2)
+
+
+def test_another_process_never_takes_a_namesake_for_a_generator_of_this_session(define, linear):
+    X, _, y, _ = linear
+    define("create.second_order", "function(X) X[nrow(X):1, ]")
+    generator = r.RGenerator("create.second_order")
+    np.testing.assert_array_equal(clone(generator).fit(X).sample(), X[::-1])
+    with pytest.raises(RuntimeError, match=r"`create\.second_order` belongs to the R session"):
+        Parallel(2)([delayed(pyknock.select)(X, y, generator=generator)])
+
+
+@pytest.mark.needs_r("knockoff")
+def test_a_name_that_comes_to_hide_knockoffs_is_refused(define, linear):
+    X, Xk, y, _ = linear
+    statistic = r.statistic("stat.glmnet_lambdasmax")
+    define("stat.glmnet_lambdasmax", PRODUCTS)
+    with pytest.raises(RuntimeError, match="now has a function of that name too"):
+        statistic(X, Xk, y)
 
 
 @pytest.mark.needs_r("knockoff")
