@@ -102,5 +102,12 @@ def _settings(result: SelectionResult | ConditionalTestResult) -> pd.DataFrame:
     if result.generator is not None:
         settings["generator options"] = " ".join(repr(result.generator).split())
     settings.update(pyknock=pyknock.__version__, Python=platform.python_version())
-    settings.update({name: metadata.version(name) for name in ("numpy", "scipy", "scikit-learn", "torch", "numba")})
+    settings.update({name: _version(name) for name in ("numpy", "scipy", "scikit-learn", "torch", "numba")})
     return pd.DataFrame({"setting": list(settings), "value": [str(value) for value in settings.values()]})
+
+
+def _version(distribution: str) -> str:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return "not found"
