@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 from pyknock import _aliases
 
 __version__ = "0.1.0"
+_PROCESS = os.getpid()  # By this, `_threads` knows a fork that was made before its own import.
 _aliases.install()
 
 # Names are imported on first use, so that `import pyknock` is instant.

@@ -6,6 +6,7 @@ pieces that depend on the data alone. Results are then the same on any number of
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,8 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
+
+import pyknock
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -27,22 +30,39 @@ class _Limit:
     """BLAS's limit belongs to the process, so the first caller sets it and the last puts it back."""
 
     def __init__(self) -> None:
-        self.lock, self.undo, self.process = threading.Lock(), ExitStack(), os.getpid()
+        self.lock, self.undo = threading.Lock(), ExitStack()
         self.callers: list[int] = []
         self.allowed = 1
+        self.worker: int | None = None  # The id of this process, once it is known to be a forked worker.
 
     def share(self) -> int:
         """The threads that one caller may use. A forked process is one of several workers, and gets one."""
         callers = len(set(self.callers))
-        return max(self.allowed // callers, 1) if callers and os.getpid() == self.process else 1
+        return max(self.allowed // callers, 1) if callers and os.getpid() != self.worker else 1
 
 
 _LIMIT = _Limit()
 
 
+def limit_if_forked(known: bool = False) -> None:
+    """Keep a forked process to one thread of BLAS and OpenMP from now on, inside `one_thread` and outside.
+
+    Python cannot see a fork that R made before starting it, so R says that it is ``known``.
+    """
+    if _LIMIT.worker != os.getpid() and (known or _is_forked()):
+        _LIMIT.worker = os.getpid()
+        _pools().limit(limits=1)
+
+
+def _is_forked() -> bool:
+    by_fork = multiprocessing.get_start_method(allow_none=True) in ("fork", "forkserver")
+    return os.getpid() != pyknock._PROCESS or (by_fork and multiprocessing.parent_process() is not None)
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Limit BLAS to one thread for a block of work, and lend the threads that it had to `in_threads`."""
+    limit_if_forked()
     with _LIMIT.lock:
         if not _LIMIT.callers:
             # Some packages bring a BLAS that was built without threads. Its 1 is no limit of the user's.
@@ -88,7 +108,11 @@ def spans(count: int, size: int) -> list[slice]:
 
 @cache
 def _blas() -> Any:
+    return _pools().select(user_api="blas")
+
+
+def _pools() -> Any:
     import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that the controller finds it)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController()

@@ -1,4 +1,7 @@
 import multiprocessing
+import os
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -47,6 +50,39 @@ def test_workers_do_not_oversubscribe():
         child.join(60)
     assert child.exitcode == 0
     assert found.get() == 1
+
+
+WORK = """
+import multiprocessing, os
+
+def work():
+    import threading, numpy as np, pyknock, threadpoolctl
+    from pyknock._threads import in_threads, one_thread
+    {first_call}
+    outside = max(each["num_threads"] for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas")
+    with one_thread():
+        used = in_threads(lambda _: (threading.Event().wait(0.05), threading.get_ident()), range(8), 10**9)
+    print(outside, len(set(used)), flush=True)
+"""
+FIT = "pyknock.GaussianKnockoffs().fit(np.random.default_rng(0).normal(size=(50, 3)))"
+FORK = 'multiprocessing.get_context("fork").Process(target=work).start()'
+
+
+@pytest.mark.skipif(cpu_count() < 2, reason="one core gives one thread anyway")
+@pytest.mark.parametrize(
+    ("start", "first_call", "threads"),
+    [
+        ("work()", FIT, "2 2"),
+        (FORK, FIT, "1 1"),
+        (FORK, "pyknock.find_groups(np.eye(9))", "1 1"),
+        (FORK, "pyknock.datasets.make_design('ar1', 9, 3)", "1 1"),
+        ("import pyknock; os.wait() if os.fork() else work()", FIT, "1 1"),
+    ],
+    ids=["no fork", "fit", "find_groups", "make_design", "os.fork"],
+)
+def test_a_worker_that_was_forked_before_the_first_call_has_one_thread(start, first_call, threads):
+    code, env = WORK.format(first_call=first_call) + start, os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=env, text=True).strip() == threads
 
 
 def test_overlapping_callers_leave_the_limit_as_it_was():

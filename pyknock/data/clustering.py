@@ -9,6 +9,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from pyknock._checks import check_fraction
+from pyknock._threads import limit_if_forked
 from pyknock.data import read_table
 from pyknock.data.blocks import find_blocks
 from pyknock.data.features import stack_features, standardise
@@ -27,6 +28,7 @@ def find_groups(X: Any, min_correlation: float = 0.7) -> list[str]:
         min_correlation: The least mean absolute correlation at which two clusters join.
     """
     distance = 1 - check_fraction("min_correlation", min_correlation)
+    limit_if_forked()
     table = read_table(X)
     stacked, owner = stack_features(table)
     features = standardise(stacked[0])

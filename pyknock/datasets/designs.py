@@ -14,6 +14,7 @@ from scipy import linalg, special, stats
 
 from pyknock._checks import check_choice, check_count
 from pyknock._random import Seed, stream
+from pyknock._threads import limit_if_forked
 from pyknock.datasets.hiv import load_hiv
 from pyknock.generators.second_order.law import KnockoffLaw, knockoff_law
 
@@ -55,6 +56,7 @@ def make_design(
     draw, rows, columns = _SIMULATED[name]
     rows = rows if n is None else check_count("n", n, 2)
     columns = columns if p is None else check_count("p", p)
+    limit_if_forked()
     return Design(*draw(rows, columns, stream(random_state, "design")))
 
 

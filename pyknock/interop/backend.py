@@ -13,6 +13,7 @@ import pandas as pd
 import pyknock
 from pyknock._checks import KnockoffWarning
 from pyknock._files import write_atomically
+from pyknock._threads import limit_if_forked
 from pyknock.conditional.result import ConditionalTestResult, summarise
 from pyknock.generators import storage
 from pyknock.generators.base import KnockoffGenerator
@@ -41,6 +42,11 @@ def call(name: str, message: list[Any]) -> list[bytearray]:
     _stop_workers()
     shown = [str(item.message) for item in caught if issubclass(item.category, UserWarning | RuntimeWarning)]
     return wire.encode({**reply, "warnings": list(dict.fromkeys(shown))})
+
+
+def note_fork() -> None:
+    """R calls this in a forked worker, such as one of ``mclapply``."""
+    limit_if_forked(known=True)
 
 
 def _stop_workers() -> None:

@@ -70,7 +70,14 @@ backend <- function() {
   if (is.null(state$backend)) {
     state$backend <- start_backend()
   }
+  if (is_forked()) state$backend$note_fork()
   state$backend
+}
+
+# The package parallel has no exported way to ask. If it is not loaded, it has made no fork.
+is_forked <- function() {
+  is_child <- if (isNamespaceLoaded("parallel")) get0("isChild", asNamespace("parallel"), inherits = FALSE)
+  !is.null(is_child) && is_child()
 }
 
 start_backend <- function() {

@@ -67,6 +67,21 @@ test_that("workers leave no folder behind", {
   expect_identical(list.files(folder), character())
 })
 
+test_that("forked workers have one thread, whether or not Python ran before the fork", {
+  needs_backend("callr")
+  skip_on_os("windows")
+  skip_if(parallel::detectCores() < 2, "one core gives one thread anyway")
+  seen <- fresh_session(function() {
+    threads <- function(...) {
+      pyknock::knockoff_threshold(1:3)
+      reticulate::py_eval("max(pool['num_threads'] for pool in __import__('threadpoolctl').threadpool_info())")
+    }
+    in_workers <- function() unlist(parallel::mclapply(1:2, threads, mc.cores = 2))
+    list(before = in_workers(), parent = threads(), after = in_workers())
+  }, RETICULATE_PYTHON = pyknock_config()$python, OPENBLAS_NUM_THREADS = "2", OMP_NUM_THREADS = "2")
+  expect_equal(seen, list(before = c(1, 1), parent = 2, after = c(1, 1)))
+})
+
 test_that("R can still load its internet routines once Python has loaded an OpenSSL", {
   needs_backend("callr")
   version <- fresh_session(function() {
