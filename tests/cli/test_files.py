@@ -1,11 +1,15 @@
 import gzip
 import io
 import subprocess
+import tomllib
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
+from openpyxl.chart import BarChart, Reference
+from packaging.requirements import Requirement
 
 from pyknock.cli.files import ReadOptions, read_file
 
@@ -106,6 +110,15 @@ def test_broken_files(tmp_path, content, message):
         read(tmp_path, content)
 
 
+def test_a_chart_sheet_is_passed_over(tmp_path):
+    book = openpyxl.load_workbook(io.BytesIO(excel(["data"])))
+    chart = BarChart()
+    chart.add_data(Reference(book["data"], min_col=3, min_row=2, max_row=5))
+    book.create_chartsheet("figure", 0).add_chart(chart)
+    book.save(buffer := io.BytesIO())
+    pd.testing.assert_frame_equal(read(tmp_path, buffer.getvalue()), read(tmp_path, excel(["data"])))
+
+
 def test_gap_markers_can_be_replaced(tmp_path):
     assert read(tmp_path, "region,n\nNA,-99\nEU,1\n", na=["-99"]).to_dict("list") == {
         "region": ["NA", "EU"],
@@ -187,6 +200,14 @@ def test_stata_spss_and_sas_files_keep_labels_and_declared_gaps(tmp_path):
         assert found.site.isna().tolist() == [False, True, False, True]
     with pytest.raises(ValueError, match="SPSS file cannot be read"):
         read(tmp_path, (tmp_path / "sav").read_bytes()[:200])
+
+
+@pytest.mark.parametrize(("name", "version"), [("pyreadstat", "1.3.3"), ("python-calamine", "0.2.3")])
+def test_readers_that_fail_these_tests_are_not_allowed(name, version, pytestconfig):
+    """That pyreadstat does not export PyreadstatError, and that python-calamine stops on a chart sheet."""
+    declared = tomllib.loads(pytestconfig.inipath.read_text())["project"]["dependencies"]
+    (requirement,) = (each for each in map(Requirement, declared) if each.name == name)
+    assert version not in requirement.specifier
 
 
 def test_a_flag_is_honoured_or_said_to_be_unused(tmp_path):
