@@ -50,10 +50,10 @@ benchmark-setup: r-setup
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	[ "$$(uname -sm)" != "Darwin x86_64" ] || $(PYTHON) -c \
+		'import sys; sys.exit(sys.version_info >= (3, 13) and "On Intel Macs, torch ends at Python 3.12: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	# Intel Macs have no recent torch, and do without.
-	[ "$$(uname -sm)" = "Darwin x86_64" ] || $(PIP) torch 2>/dev/null || \
-		$(PIP) torch --index-url https://download.pytorch.org/whl/cpu
+	$(PIP) torch 2>/dev/null || $(PIP) torch --index-url https://download.pytorch.org/whl/cpu
 	$(EDITABLE) .
 	touch $@
 

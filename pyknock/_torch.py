@@ -27,12 +27,13 @@ try:
 except ModuleNotFoundError as error:
     if error.name != "torch":
         raise
-    if (platform.system(), platform.machine()) == ("Darwin", "x86_64"):
-        raise ImportError(
-            "The paper's recipes and `device` need torch 2.4 or later, which does not exist for Intel Macs. "
-            "Everything else works without it."
-        ) from None
-    raise ModuleNotFoundError("The paper's recipes and `device` need torch. Install it.", name="torch") from None
+    _advice = "Install it with pip, or from R with install_pyknock()."
+    if (platform.system(), platform.machine()) == ("Darwin", "x86_64") and sys.version_info >= (3, 13):
+        _advice = "Intel Macs have it only up to Python 3.12, so install pyknock with Python 3.11 or 3.12."
+    raise ModuleNotFoundError(
+        f"The VAE generators need torch, which is not installed. {_advice} The generator 'gaussian' works without it.",
+        name="torch",
+    ) from None
 finally:
     if _flags is not None:
         sys.setdlopenflags(_flags)

@@ -38,7 +38,6 @@ def call(name: str, message: list[Any]) -> list[bytearray]:
             reply["interrupted"] = True
         except Exception as error:
             reply["error"] = str(error) or type(error).__name__
-            reply["needs_torch"] = isinstance(error, ModuleNotFoundError) and error.name == "torch"
     _stop_workers()
     shown = [str(item.message) for item in caught if issubclass(item.category, UserWarning | RuntimeWarning)]
     return wire.encode({**reply, "warnings": list(dict.fromkeys(shown))})

@@ -4,7 +4,7 @@
 #' that is already running; one chosen by `RETICULATE_PYTHON`, `RETICULATE_PYTHON_ENV` or
 #' [reticulate::use_python()]; the environment `"r-pyknock"` made by [install_pyknock()]; and reticulate's own
 #' choice. That tries `VIRTUAL_ENV`, `./.venv`, `"r-reticulate"` and others. From reticulate 1.41 it ends with an
-#' environment that reticulate sets up on first use.
+#' environment that reticulate sets up on first use, with the CPU build of torch.
 #'
 #' @return For `pyknock_config()`, a list with `ready`, `python`, `found_by`, `r_version`, `backend_version` and
 #'   `problem`. For `pyknock_available()`, `TRUE` if the backend is installed and matches this package, or if
@@ -91,6 +91,7 @@ start_backend <- function() {
   local_library_path()
   # R's libcurl loads first. After a Python with an older OpenSSL, conda's R could no longer load it to download files.
   suppressWarnings(try(libcurlVersion(), silent = TRUE))
+  if (isTRUE(choice$managed)) declare_requirements(torch = TRUE)
   tryCatch(import_backend(isTRUE(choice$managed)), error = function(e) {
     cause <- strsplit(conditionMessage(e), "\n")[[1]][1]
     advice <- "Run install_pyknock() and restart R."
@@ -101,7 +102,6 @@ start_backend <- function() {
 import_backend <- function(managed) {
   if (managed) {
     # reticulate's own environment holds the dependencies; the package itself is the copy that R carries.
-    declare_requirements()
     reticulate::py_run_string("import sys")
     reticulate::py_eval("sys.path.insert", convert = FALSE)(0L, bundled_source())
   }

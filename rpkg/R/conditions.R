@@ -11,10 +11,6 @@ run <- function(.operation, ..., .more = NULL) {
   arguments <- c(list(...), .more)
   message <- encode(arguments)
   reply <- decode(backend()$call(.operation, message))
-  if (isTRUE(reply$needs_torch)) {
-    require_torch()
-    reply <- decode(backend()$call(.operation, message))
-  }
   unnamed <- is.null(colnames(arguments[["X"]]))
   for (text in reply$warnings) advise(in_r_terms(text, unnamed))
   if (isTRUE(reply$interrupted)) {

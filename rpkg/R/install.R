@@ -1,7 +1,8 @@
 #' Install the Python backend
 #'
 #' Installs the Python package that this R package carries, so the two always have the same version, and its
-#' dependencies. It needs Python 3.11 or later with `venv`, and network access.
+#' dependencies. It needs Python 3.11 or later with `venv`, and network access. Intel Macs need Python 3.11 or 3.12,
+#' and get torch 2.2.2, the last that was built for them. That is untested.
 #'
 #' @param envname The name or path of a virtual environment, which is created if need be. `NULL` installs into
 #'   the Python that is already running or chosen, for example by `RETICULATE_PYTHON`.
@@ -22,6 +23,7 @@ install_pyknock <- function(envname = "r-pyknock", torch = c("cpu", "default"), 
     fail("`envname = NULL` needs a chosen Python. Set RETICULATE_PYTHON, or run install_pyknock() without arguments.")
   }
   target <- if (is.null(envname)) chosen$python else create_environment(envname, python)
+  check_torch_exists(target)
 
   # pip builds inside the source folder, and R's library may be read-only.
   folder <- withr::local_tempdir()
@@ -29,11 +31,7 @@ install_pyknock <- function(envname = "r-pyknock", torch = c("cpu", "default"), 
   if (!dir.exists(file.path(folder, "pyknock"))) {
     fail("This copy of the R package lacks its Python source. Install it from a tarball, or from a full git clone.")
   }
-  if (identical(ask_python(target, "import platform as p; print(p.system(), p.machine())"), "Darwin x86_64")) {
-    message("Intel Macs have no torch 2.4 or later. Only the paper's recipes and `device` need it; the rest works.")
-  } else if (torch == "cpu" && !has_torch(target)) {
-    install_cpu_torch(target, file.path(folder, "constraints.txt"))
-  }
+  if (torch == "cpu" && !has_torch(target)) install_cpu_torch(target, file.path(folder, "constraints.txt"))
   message("Installing pyknock and its dependencies ...")
   if (!pip_install(target, folder)) fail("pip could not install pyknock's backend; its messages are above.")
 
@@ -49,17 +47,34 @@ create_environment <- function(envname, python) {
   }
   on_path <- Sys.which(c("python3", "python", paste0("python3.", 14:11)))
   candidates <- python %||% c(user_python()$python, on_path[nzchar(on_path)])
-  base <- Find(function(candidate) identical(ask_python(candidate, "import ensurepip; print('ok')"), "ok"), candidates)
-  if (is.null(base)) {
+  usable <- Filter(function(each) identical(ask_python(each, "import ensurepip; print('ok')"), "ok"), candidates)
+  if (!length(usable)) {
     fail(paste(
       "No Python 3.11 or later with venv was found. Install one (on Debian or Ubuntu: apt install python3-venv;",
       "elsewhere: reticulate::install_python()), and give its path as `python` if it is not on the PATH."
     ))
   }
+  base <- Find(torch_exists, usable) %||% usable[[1]]
+  check_torch_exists(base)
   folder <- dirname(dirname(target))
   message("Creating the environment ", folder, " ...")
   if (system2(base, c("-m", "venv", shQuote(folder))) != 0) fail(paste0("Could not create ", folder, "."))
   target
+}
+
+# The last torch for Intel Macs was built for Python 3.12.
+torch_exists <- function(python) {
+  code <- "import platform, sys; print(sys.platform, platform.machine(), sys.version_info >= (3, 13))"
+  !identical(ask_python(python, code), "darwin x86_64 True")
+}
+
+check_torch_exists <- function(python) {
+  if (!torch_exists(python)) {
+    fail(paste0(
+      "Intel Macs have torch only up to Python 3.12, and ", python, " is later. ",
+      "Give Python 3.11 or 3.12 as `python`, with an `envname` that does not exist yet."
+    ))
+  }
 }
 
 has_torch <- function(python) {

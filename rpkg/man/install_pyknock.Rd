@@ -24,7 +24,8 @@ The path of the environment's Python, invisibly.
 }
 \description{
 Installs the Python package that this R package carries, so the two always have the same version, and its
-dependencies. It needs Python 3.11 or later with \code{venv}, and network access.
+dependencies. It needs Python 3.11 or later with \code{venv}, and network access. Intel Macs need Python 3.11 or 3.12,
+and get torch 2.2.2, the last that was built for them. That is untested.
 }
 \examples{
 \dontrun{

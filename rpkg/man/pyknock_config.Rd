@@ -19,7 +19,7 @@ reticulate will set it up.
 that is already running; one chosen by \code{RETICULATE_PYTHON}, \code{RETICULATE_PYTHON_ENV} or
 \code{\link[reticulate:use_python]{reticulate::use_python()}}; the environment \code{"r-pyknock"} made by \code{\link[=install_pyknock]{install_pyknock()}}; and reticulate's own
 choice. That tries \code{VIRTUAL_ENV}, \code{./.venv}, \code{"r-reticulate"} and others. From reticulate 1.41 it ends with an
-environment that reticulate sets up on first use.
+environment that reticulate sets up on first use, with the CPU build of torch.
 }
 \examples{
 pyknock_config()

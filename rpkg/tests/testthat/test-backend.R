@@ -109,13 +109,56 @@ with_stand_in <- function(f, ...) {
   f
 }
 
-test_that("a managed Python is never asked for torch, nor for a new bound once it runs", {
+test_that("a managed Python gets CPU torch when the backend starts, and no new bound once it runs", {
   needs_backend()
   knockoff_threshold(1)
-  asked <- NULL
-  py_require <- function(packages, ...) if (missing(packages)) list(packages = "numpy") else asked <<- packages
-  with_stand_in(declare_requirements, py_require = py_require)()
-  expect_setequal(package_name(asked), setdiff(package_name(python_requirements()), c("numpy", "torch")))
+  request <- function(declared, ...) {
+    asked <- NULL
+    py_require <- function(packages, ...) if (missing(packages)) list(packages = declared) else asked <<- packages
+    choose_cpu_torch <- function() cpu <<- TRUE
+    cpu <- FALSE
+    with_stand_in(declare_requirements, py_require = py_require, choose_cpu_torch = choose_cpu_torch)(...)
+    list(left_out = setdiff(package_name(python_requirements()), package_name(asked)), cpu = cpu)
+  }
+  expect_identical(request("numpy"), list(left_out = c("numpy", "torch"), cpu = FALSE))
+  expect_identical(request("numpy", torch = TRUE), list(left_out = "numpy", cpu = TRUE))
+  expect_identical(request("torch==2.9", torch = TRUE), list(left_out = "torch", cpu = FALSE))
+})
+
+test_that("uv is told to take CPU torch, unless it is too old or the user has chosen", {
+  skip_on_os(c("windows", "mac"))
+  backend_after <- function(version, chosen = NA) {
+    withr::local_envvar(UV_TORCH_BACKEND = chosen)
+    with_stand_in(choose_cpu_torch, uv_version = function() numeric_version(version))()
+    Sys.getenv("UV_TORCH_BACKEND")
+  }
+  expect_identical(backend_after("0.9.19"), "cpu")
+  expect_identical(backend_after("0.9.19", "auto"), "auto")
+  expect_error(backend_after("0.9.18"), "Upgrade uv", class = "pyknock_backend_error")
+})
+
+test_that("the bounds for Intel Macs keep their markers", {
+  expect_match(python_requirements(), "^[a-z]")
+  capped <- grep("^(numpy<|numba<|torch==)", python_requirements(), value = TRUE)
+  expect_length(capped, 3)
+  expect_match(capped, "; sys_platform == 'darwin' and platform_machine == 'x86_64'")
+})
+
+test_that("on an Intel Mac, a Python without torch is passed over or refused", {
+  skip_on_os("windows")
+  folder <- withr::local_tempdir()
+  mock_python <- function(name, late) {
+    answers <- c("*ensurepip*) echo ok;;", sprintf("*platform*) echo darwin x86_64 %s;;", late))
+    script <- c("#!/bin/sh", 'case "$*" in', answers, sprintf('*venv*) mkdir -p "$3/%s";;', name), "esac")
+    writeLines(script, path <- file.path(folder, name))
+    Sys.chmod(path, "755")
+    path
+  }
+  pythons <- c(mock_python("late", "True"), mock_python("early", "False"))
+  environment <- file.path(folder, "environment")
+  expect_error(create_environment(environment, pythons[1]), "only up to Python 3.12", class = "pyknock_error")
+  expect_message(create_environment(environment, pythons), "Creating")
+  expect_identical(list.files(environment), "early")
 })
 
 test_that("only the last resort gives way to a managed Python", {
