@@ -104,6 +104,7 @@ import_backend <- function(managed) {
     # reticulate's own environment holds the dependencies; the package itself is the copy that R carries.
     reticulate::py_run_string("import sys")
     reticulate::py_eval("sys.path.insert", convert = FALSE)(0L, bundled_source())
+    start_workers_with(reticulate::py_config()$python)
   }
   found <- reticulate::import("pyknock")$`__version__`
   if (found != utils::packageVersion("pyknock")) stop("it has version ", found)

@@ -54,3 +54,9 @@ uv_version <- function() {
   printed <- tryCatch(system2(find_uv(), "--version", stdout = TRUE)[1], error = function(e) NA_character_)
   numeric_version(sub("uv ([0-9.]+).*", "\\1", printed), strict = FALSE)
 }
+
+# A request made while Python runs moves it to a new environment. Its workers would still start in the old one.
+start_workers_with <- function(python) {
+  reticulate::py_set_attr(reticulate::import("sys"), "executable", python)
+  reticulate::import("multiprocessing")$set_executable(python)
+}

@@ -125,6 +125,17 @@ test_that("a managed Python gets CPU torch when the backend starts, and no new b
   expect_identical(request("torch==2.9", torch = TRUE), list(left_out = "torch", cpu = FALSE))
 })
 
+test_that("workers start in a managed Python's present environment, not in the one that it began in", {
+  needs_backend("callr")
+  draws <- fresh_session(function() {
+    reticulate::py_run_string("import sys; sys.executable = 'python-of-an-earlier-environment'")
+    pyknock:::import_backend(managed = TRUE)
+    X <- matrix(stats::rnorm(300), 100)
+    length(pyknock::create.vae(X, fit = pyknock::vae_fit(X, "gaussian"), n_repeats = 2, n_jobs = 2))
+  }, RETICULATE_PYTHON = pyknock_config()$python)
+  expect_identical(draws, 2L)
+})
+
 test_that("uv is told to take CPU torch, unless it is too old or the user has chosen", {
   skip_on_os(c("windows", "mac"))
   backend_after <- function(version, chosen = NA) {
