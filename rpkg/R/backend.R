@@ -103,7 +103,7 @@ import_backend <- function(managed) {
   if (managed) {
     # reticulate's own environment holds the dependencies; the package itself is the copy that R carries.
     reticulate::py_run_string("import sys")
-    reticulate::py_eval("sys.path.insert", convert = FALSE)(0L, bundled_source())
+    reticulate::py_call(reticulate::py_eval("sys.path.insert", convert = FALSE), 0L, bundled_source())
     start_workers_with(reticulate::py_config()$python)
   }
   found <- reticulate::import("pyknock")$`__version__`
