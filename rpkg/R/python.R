@@ -75,6 +75,9 @@ ask_python <- function(python, code) {
   }
   local_library_path()
   # -P keeps the working directory off the path; a Python too old to know it is too old for pyknock.
-  answer <- suppressWarnings(system2(python, c("-P", "-c", shQuote(code)), stdout = TRUE, stderr = FALSE))
+  answer <- tryCatch(
+    suppressWarnings(system2(python, c("-P", "-c", shQuote(code)), stdout = TRUE, stderr = FALSE)),
+    error = function(e) NULL # R stops on the status 127, which pyenv gives for a version that is not selected.
+  )
   if (is.null(attr(answer, "status"))) utils::tail(answer, 1)
 }

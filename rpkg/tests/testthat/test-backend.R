@@ -172,6 +172,13 @@ test_that("on an Intel Mac, a Python without torch is passed over or refused", {
   expect_identical(list.files(environment), "early")
 })
 
+test_that("a Python that cannot be run gives no answer", {
+  skip_on_os("windows")
+  shim <- withr::local_tempfile(lines = c("#!/bin/sh", "exit 127"))
+  Sys.chmod(shim, "755")
+  expect_null(ask_python(shim, "print(1)"))
+})
+
 test_that("only the last resort gives way to a managed Python", {
   expect_false(is_last_resort(list(python = "/project/.venv/bin/python", forced = "VIRTUAL_ENV")))
   expect_false(is_last_resort(list(python = "/home/a/.virtualenvs/r-reticulate/bin/python")))
