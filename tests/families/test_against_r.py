@@ -48,6 +48,7 @@ def test_the_lasso_is_glmnets(y):
     path.move_to(penalty := 0.1 * path.largest)
     offset = "log(years)" if y == "counts" else "NULL"
     options = f"family = '{response.family}', offset = {offset}, standardize = FALSE, thresh = 1e-13"
+    options += ", cox.ties = 'breslow'"  # From version 5, glmnet offers another.
     expected = in_r(f"as.vector(glmnet::glmnet(X, {y}, {options}, lambda = {penalty} * c(4, 2, 1))$beta[, 3])")
     np.testing.assert_allclose(path.beta[0], expected, atol=1e-3)
 
