@@ -34,7 +34,7 @@ test-r: .venv/test-tools r-setup
 
 docs: .venv/test-tools r-setup
 	$(EDITABLE) '.[docs]'
-	$(PYTEST) tests/test_package.py
+	$(PYTEST) tests/test_docs.py
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 	@echo "Open build/site/index.html"
 

@@ -54,7 +54,7 @@ case "${1:-}" in
     # This R needs its own libstdc++, but Python's packages would load the machine's older one first.
     if [ -f "$prefix/lib/libstdc++.so.6" ]; then export LD_PRELOAD="$prefix/lib/libstdc++.so.6"; fi
     # The R examples of the docs run with those that need knockoff, and need not run alone as well.
-    with .venv/bin/python -m pytest -m needs_r --deselect 'tests/test_package.py::test_r_examples_run[alone]' "$@"
+    with .venv/bin/python -m pytest -m needs_r -k 'not (test_r_examples and alone)' "$@"
     ;;
   test-r)
     built || exit 0
