@@ -26,8 +26,9 @@ def fit_vae(
     table: Table, groups: np.ndarray, options: Options, make_latent: Callable[[int], Latent], rng: np.random.Generator
 ) -> tuple[FittedVAE, pd.DataFrame]:
     """Return the model, and the history of its training."""
-    from pyknock.generators.vae.network.fitting import fit_network
+    from pyknock.generators.vae.network.fitting import check_network, fit_network
 
+    check_network(options, make_latent)
     values = table.values
 
     # 1. Encode each column as features with simple likelihoods.

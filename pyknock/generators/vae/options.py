@@ -28,7 +28,7 @@ class Options:
     share_relatives: bool = False
 
     def _check_options(self) -> None:
-        """``activation`` and ``device`` are checked where torch is at hand."""
+        """``activation`` and ``device`` are left to `check_network`, which has torch at hand."""
         for name in ("latent_dim", "epochs", "batch_size"):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name))

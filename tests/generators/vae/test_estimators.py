@@ -123,9 +123,11 @@ def test_options_are_used_and_training_stops_early(capsys):
     [{"epochs": 0}, {"latent_dim": 2.5}, {"hidden_layers": 64}, {"activation": "x"}, {"device": "abacus"},
      {"learning_rate": -1}, {"repair": "no"}, {"temperature": 0}, {"n_categories": 1}],
 )  # fmt: skip
+@pytest.mark.filterwarnings("ignore::pyknock.KnockoffWarning")
 def test_a_bad_option_is_named(option, linear):
-    with pytest.raises(ValueError, match=f"`{next(iter(option))}`"):
-        CatVAEKnockoffs(**option).fit(linear[0])
+    for X in (linear[0], np.ones((20, 2))):  # The second needs no network.
+        with pytest.raises(ValueError, match=f"`{next(iter(option))}`"):
+            CatVAEKnockoffs(**option).fit(X)
 
 
 @pytest.mark.parametrize("rate", [100, 1e12])

@@ -27,6 +27,13 @@ _START_ROWS = 10_000
 _ROW_BUDGET = 56_000
 
 
+def check_network(options: Options, make_latent: Callable[[int], Latent]) -> None:
+    """Check the options that only torch can judge."""
+    check_choice("activation", options.activation, ACTIVATIONS)
+    check_device(options.device)
+    make_latent(1)
+
+
 @torch_settings()
 def fit_network(
     values: np.ndarray,
@@ -37,7 +44,7 @@ def fit_network(
     rng: np.random.Generator,
 ) -> tuple[Autoencoder, pd.DataFrame]:
     """Train on ``options.device``, and return the network on the CPU."""
-    device = check_device(options.device)
+    device = torch.device(options.device)
     n = len(values)
     order = rng.permutation(n)
     if clusters is not None:  # Hold out whole clusters, or learning each one by heart would pass for progress.
@@ -74,8 +81,7 @@ def _start(
     size = options.latent_dim or needed
     width = int(np.clip(32 * round(np.log2(len(features)) / 2 - 2), 32, 128))
     hidden = (width, width) if options.hidden_layers is None else tuple(map(int, options.hidden_layers))
-    activation = check_choice("activation", options.activation, ACTIVATIONS)
-    network = Autoencoder(heads, make_latent(size).carrying(needed), hidden, activation, rng)
+    network = Autoencoder(heads, make_latent(size).carrying(needed), hidden, options.activation, rng)
     network.start_from(components.only(slice(size)), eta, slope, rng)
     return network
 

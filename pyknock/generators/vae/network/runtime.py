@@ -40,13 +40,11 @@ def torch_settings() -> Iterator[None]:
                 torch.set_num_threads(caller[1])
 
 
-def check_device(name: Any) -> torch.device:
+def check_device(name: Any) -> None:
     try:
-        device = torch.device(name)
-        torch.zeros(1, device=device).cpu()
+        torch.zeros(1, device=torch.device(name)).cpu()
     except Exception as error:  # Each torch backend has its own way of being absent.
         raise ValueError(f"`device` {name!r} is not available to this torch: {error}".splitlines()[0]) from None
-    return device
 
 
 def can_fuse(device: torch.device) -> bool:
