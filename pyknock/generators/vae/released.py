@@ -1,6 +1,6 @@
 """The state of a VAE that an earlier release pickled as objects.
 
-These objects come with the classes of today and the attributes of then, so only their attributes are read.
+These objects come with the classes of today and the attributes of then, so no method of ours is called on a network.
 """
 
 from __future__ import annotations
@@ -32,23 +32,14 @@ def _of_version_1(attributes: dict[str, Any]) -> dict[str, Any]:
         coders.append(Coder(continuation=coder.pop("peeled"), **coder).state())
     state = {"coders": coders, **{name: attributes.pop(f"_{name}") for name in ("likeness_bar", "neighbours")}}
     if (network := attributes.pop("_network")) is not None:
+        from pyknock.generators.vae.network.runtime import weights_of
+
         sizes = {"latent_dim": attributes["latent_dim_"], "hidden_layers": attributes["hidden_layers_"]}
-        state["network"] = {**sizes, "weights": _module_weights(network)}
+        state["network"] = {**sizes, "weights": weights_of(network.cpu())}
     if (repair := attributes.pop("_repair")) is not None:
         pieces = [{**vars(piece), "law": vars(piece.law)} for piece in repair.pieces]
         state["repair"] = {"rule": repair.rule, "pieces": pieces}
     return state
-
-
-def _module_weights(module: Any, prefix: str = "") -> dict[str, np.ndarray]:
-    """What torch's ``state_dict`` would give."""
-    own = vars(module)
-    tensors = {**own["_parameters"], **own["_buffers"]}
-    weights = {prefix + name: tensor.detach().cpu().numpy() for name, tensor in tensors.items() if name != "reading"}
-    for name, child in own["_modules"].items():
-        if child is not None:
-            weights.update(_module_weights(child, f"{prefix}{name}."))
-    return weights
 
 
 def _of_version_2(model: Any) -> dict[str, Any]:
