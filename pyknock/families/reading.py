@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def family_of(response: Response) -> Family:
 
 def single_index(response: Response) -> SingleIndex:
     """As `family_of`, where the family is known to have one linear predictor."""
-    return family_class(response.family)(response)
+    return cast(SingleIndex, family_of(response))
 
 
 def warn_of_class_codes(response: Response) -> None:

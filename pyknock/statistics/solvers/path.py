@@ -31,7 +31,7 @@ class RowPath(Path):
         self, features: np.ndarray, n_free: int, response: Response, train: np.ndarray, tolerance: float
     ) -> None:
         self.features, self.train = features, train
-        self.linear = family_of(response).linear
+        self.linear = family_class(response.family).linear
         self.targets, self.unit = _targets(response)
         self.weights = train / train.sum()
         mean = self.targets @ self.weights
