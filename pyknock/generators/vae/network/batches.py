@@ -12,7 +12,7 @@ from pyknock.generators.vae.network.autoencoder import Autoencoder, Batch
 from pyknock.generators.vae.network.members import GroupMembers
 from pyknock.generators.vae.network.runtime import as_tensor
 
-_ENTRIES = 2**18  # Batches are prepared together up to this size, since a small call to torch costs as much as this.
+_ENTRIES = 2**18  # Batches are prepared together up to this size, which spreads the cost of each call to torch.
 
 
 class Batches:

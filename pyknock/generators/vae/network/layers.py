@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyknock._aliases import forwarder
 from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.network.runtime import as_parameter
-
-__getattr__ = forwarder(__name__)
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {
     "silu": nn.SiLU,
@@ -68,3 +67,7 @@ class TwoPaths(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         return self.linear(x) + self.deep(x) if len(self.deep) else self.linear(x)
+
+
+if not TYPE_CHECKING:
+    __getattr__ = forwarder(__name__)
