@@ -50,12 +50,13 @@ def test_every_form_of_a_survival_outcome_gives_one_result(method):
 @pytest.mark.parametrize("statistic", STATISTICS)
 @pytest.mark.parametrize("family", ["cox", "poisson"])
 def test_every_statistic_takes_times_and_counts(statistic, family):
-    """The outcomes are less noisy than `SURVIVAL` and less skewed than `COUNTS`, so that a forest cannot miss."""
-    rng, years = np.random.default_rng(0), 50 * YEARS**0.2
-    if family == "cox":
-        y, exposure = np.c_[rng.exponential(np.exp(-3 * ETA)), np.arange(400) % 20 > 0], None
-    else:
-        y, exposure = rng.poisson(years * np.exp(ETA / 5)), years
+    y, exposure = (SURVIVAL, None) if family == "cox" else (COUNTS, YEARS)
+    if statistic == "random_forest":  # On those it would pass by the luck of the draw. These are less noisy and skewed.
+        rng, years = np.random.default_rng(0), 50 * YEARS**0.2
+        if family == "cox":
+            y = np.c_[rng.exponential(np.exp(-3 * ETA)), np.arange(400) % 20 > 0]
+        else:
+            y, exposure = rng.poisson(years * np.exp(ETA / 5)), years
     W = select(X, y, 0.2, "gaussian", statistic, family, exposure=exposure, random_state=0).W
     assert np.median(W[:12:2]) > 2 * np.median(np.abs(W[1::2]))
 

@@ -47,6 +47,13 @@ def test_draws_stay_inside_any_interval():
     assert np.abs(draws[np.isinf(low) & np.isinf(high)]).max() < 6
 
 
+def test_normal_draws_are_normal_and_independent():
+    draws = truncated.standard_normal((200_001, 5), np.random.default_rng(0))
+    assert stats.kstest(draws.ravel(), "norm").pvalue > 0.001
+    assert stats.binomtest(int((np.abs(draws) > 3.5).sum()), draws.size, 2 * stats.norm.sf(3.5)).pvalue > 0.001
+    np.testing.assert_allclose(np.cov(np.c_[draws, (draws**2 - 1) / 2**0.5].T), np.eye(10), atol=0.03)
+
+
 def test_gibbs_given_only_signs_recovers_a_chain():
     covariance = chain_covariance(40, 0.8)
     values = np.random.default_rng(0).multivariate_normal(np.zeros(40), covariance, 5000)
