@@ -1,7 +1,7 @@
 """The standard normal law confined to an interval, in single precision.
 
 Its tail and quantile are polynomials, interpolated from SciPy's functions on import. The Gibbs sampler needs them for
-each entry in each sweep. With the library's own functions, `select` takes a quarter longer on the real tables.
+each entry in each sweep. With the library's own functions, `select` takes a fifth longer on the real tables.
 """
 
 from __future__ import annotations
