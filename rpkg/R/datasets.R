@@ -39,10 +39,12 @@ make_design <- function(name, n = NULL, p = NULL, seed = NULL) {
 
 #' @rdname make_design
 #' @param kind `"random"` or `"positive"` (linear, with those signs), `"logistic"`, `"nonlinear"` or `"null"`;
-#'   or `"few"`, `"linear"`, `"bent"` or `"pairs"`, which are those of the benchmark on real tables.
-#' @param n_signals The number of true variables: by default 25, or 15 for `"nonlinear"`, and at most half.
-#' @param size The coefficient of each standardised term: by default 7/sqrt(n), 20/sqrt(n) for `"logistic"`, and
-#'   1 for `"nonlinear"`.
+#'   or `"few"`, `"linear"`, `"bent"`, `"pairs"` or `"rules"`, which are those of the benchmark on real tables.
+#'   Each term of `"rules"` is 1 where one, two or three variables are all above, or below, random quantiles.
+#' @param n_signals The number of true variables: by default 25, 15 for `"nonlinear"` or 11 for `"rules"`, and at
+#'   most half.
+#' @param size The coefficient of each standardised term: by default 7/sqrt(n), 20/sqrt(n) for `"logistic"`,
+#'   1 for `"nonlinear"`, and 0.6 for `"rules"`.
 #' @export
 make_outcome <- function(X, kind = "random", n_signals = NULL, size = NULL, seed = NULL) {
   found <- run(

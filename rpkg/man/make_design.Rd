@@ -21,12 +21,14 @@ make_outcome(X, kind = "random", n_signals = NULL, size = NULL, seed = NULL)
 factor or character columns. It may have missing values.}
 
 \item{kind}{\code{"random"} or \code{"positive"} (linear, with those signs), \code{"logistic"}, \code{"nonlinear"} or \code{"null"};
-or \code{"few"}, \code{"linear"}, \code{"bent"} or \code{"pairs"}, which are those of the benchmark on real tables.}
+or \code{"few"}, \code{"linear"}, \code{"bent"}, \code{"pairs"} or \code{"rules"}, which are those of the benchmark on real tables.
+Each term of \code{"rules"} is 1 where one, two or three variables are all above, or below, random quantiles.}
 
-\item{n_signals}{The number of true variables: by default 25, or 15 for \code{"nonlinear"}, and at most half.}
+\item{n_signals}{The number of true variables: by default 25, 15 for \code{"nonlinear"} or 11 for \code{"rules"}, and at
+most half.}
 
-\item{size}{The coefficient of each standardised term: by default 7/sqrt(n), 20/sqrt(n) for \code{"logistic"}, and
-1 for \code{"nonlinear"}.}
+\item{size}{The coefficient of each standardised term: by default 7/sqrt(n), 20/sqrt(n) for \code{"logistic"},
+1 for \code{"nonlinear"}, and 0.6 for \code{"rules"}.}
 }
 \value{
 \code{make_design()} returns a list of \code{X} and its \code{exact} knockoffs, where those are known.

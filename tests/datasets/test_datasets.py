@@ -81,7 +81,7 @@ def test_setting_1_has_the_correlations_that_the_paper_reports():
 
 
 @pytest.mark.parametrize(("kind", "count", "variance"), [("few", 4, 0.004), ("linear", 12, 1.08), ("bent", 12, 1.92),
-                                                         ("pairs", 10, 1.7)])  # fmt: skip
+                                                         ("pairs", 10, 1.7), ("rules", 11, 2.16)])  # fmt: skip
 def test_the_protocols_outcomes_have_their_stated_size(kind, count, variance):
     y, truth = make_outcome(np.random.default_rng(0).standard_normal((20_000, 36)), kind, random_state=0)
     assert len(truth) == count
@@ -92,3 +92,65 @@ def test_a_linear_outcome_has_the_stated_coefficients():
     X = make_design("ar1", 20_000, 8, random_state=0).X
     y, truth = make_outcome(X * 5, "positive", n_signals=3, size=0.5, random_state=0)
     np.testing.assert_allclose(np.linalg.lstsq(X, y)[0], 0.5 * np.isin(np.arange(8), truth), atol=0.04)
+
+
+def rules_signal(X, seed, **options):
+    """The sum of the standardised rules, without noise."""
+    (once, truth), (twice, _) = (make_outcome(X, "rules", size=size, random_state=seed, **options) for size in (1, 2))
+    return (twice - once).round(8), truth
+
+
+def awkward_table():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(
+        {
+            "factor": rng.choice(list("abcd"), 3000),
+            "binary": rng.uniform(size=3000) < 0.5,
+            "mostly_zero": rng.integers(1, 3, 3000) * (rng.uniform(size=3000) < 0.15),
+            "mostly_one": 1.0 * (rng.uniform(size=3000) < 0.9),
+            "gaps": np.where(rng.uniform(size=3000) < 0.3, np.nan, rng.integers(0, 3, 3000)),
+            "count": rng.integers(0, 3, 3000),
+        }
+    )
+    return X.assign(constant=1.0)
+
+
+@pytest.mark.parametrize("n_signals", [None, 1, 6])
+@pytest.mark.parametrize("seed", range(5))
+def test_rules_depend_on_each_true_variable_and_on_no_other(seed, n_signals):
+    X = awkward_table()
+    signal, truth = rules_signal(X, seed, n_signals=n_signals)
+    assert len(truth) == (n_signals or 3)
+
+    def determines(columns, rows):
+        keys = [X.constant[rows], *(X.iloc[:, j][rows] for j in columns)]
+        return pd.Series(signal)[rows].groupby(keys, dropna=False).nunique().max() == 1
+
+    assert determines(truth, X.constant == 1)
+    assert not any(determines(truth[truth != j], X.gaps.notna()) for j in truth)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_one_rule_is_a_step_at_a_middle_quantile(seed):
+    X = np.random.default_rng(0).lognormal(size=(500, 1))
+    signal = rules_signal(X, seed)[0]
+    (step,) = np.flatnonzero(np.diff(signal[np.argsort(X[:, 0])]))
+    assert 99 <= step < 400
+    assert (signal.mean(), signal.std()) == pytest.approx((0, 1), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rules_on_copies_of_a_column_are_neither_constant_nor_cancelled(seed):
+    signal, truth = rules_signal(np.tile(np.arange(40)[:, None] % 2, 4), seed, n_signals=4)
+    assert truth.tolist() == [0, 1, 2, 3]
+    assert signal.std() == pytest.approx(4)
+
+
+def test_rules_honour_the_number_of_variables_and_the_seed():
+    X = np.random.default_rng(0).standard_normal((200, 30))
+    for count in (0, 2, 30):
+        y, truth = make_outcome(X, "rules", n_signals=count, random_state=1)
+        assert len(set(truth)) == count
+        np.testing.assert_array_equal(y, make_outcome(X, "rules", n_signals=count, random_state=1)[0])
+    with pytest.raises(ValueError, match="only 30 of the 30 columns"):
+        make_outcome(X, "rules", n_signals=31)
