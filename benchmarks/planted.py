@@ -5,15 +5,26 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sklearn.ensemble import RandomForestRegressor
 
 from benchmarks import store
-from pyknock.data import Table
+from pyknock.data import Table, read_table
 from pyknock.data.features import stack_features
 from pyknock.datasets import make_outcome
 from pyknock.multiplicity.bh import bh_qvalues
 
-TARGET = {"few": 0.1, "linear": 0.2, "bent": 0.2, "pairs": 0.2, "rare": 0.1, "unequal": 0.1}
+TARGET = {
+    "few": 0.1,
+    "linear": 0.2,
+    "bent": 0.2,
+    "pairs": 0.2,
+    "rare": 0.1,
+    "unequal": 0.1,
+    "rules": 0.2,
+    "plasmode": 0.2,
+}
 LEVELS = (0.05, 0.005)
+_INPUTS, _PLASMODE_SIZE, _TRIES = 10, 1.5, 100
 
 
 def plant(table: Table, kind: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -30,6 +41,30 @@ def plant(table: Table, kind: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
         driver = np.clip(stats.zscore(table.values[:, truth[0]]), -2.5, 2.5)
         y = y + np.exp(0.7 * driver) * np.random.default_rng(seed).standard_normal(len(y))
     return y, truth
+
+
+def plasmode(X: pd.DataFrame, spare: pd.DataFrame, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """A forest's prediction of the ranks of a random column from 10 others, scaled to 1.5, plus noise.
+
+    The 10 are true and the predicted column is null. The forest is fitted on the ``spare`` rows: on those of ``X``
+    it would remember the predicted column, which would then matter. The columns are drawn again until each of the 10
+    changes the prediction on ``X``. A table with fewer columns gives all of its others.
+    """
+    rng, n = np.random.default_rng(seed), len(X)
+    both = read_table(pd.concat([X, spare], ignore_index=True))  # So that a factor has the same codes in both.
+    (features,), column = stack_features(both)
+    ranked = np.flatnonzero(np.bincount(column) == 1)  # More than two unordered levels have no ranks.
+    for _ in range(_TRIES):
+        predicted = rng.choice(ranked)
+        truth = np.sort(rng.permutation(np.delete(np.arange(X.shape[1]), predicted))[:_INPUTS])
+        used = np.isin(column, truth)
+        inputs, training = np.split(features[used].T, [n])
+        forest = RandomForestRegressor(30, min_samples_leaf=5, max_features=1 / 3, random_state=rng.integers(2**31))
+        signal = forest.fit(training, stats.rankdata(both.values[n:, predicted])).predict(inputs)
+        shuffled = rng.permutation(inputs)
+        if all((forest.predict(np.where(column[used] == j, shuffled, inputs)) != signal).any() for j in truth):
+            return _PLASMODE_SIZE * rng.choice([-1, 1]) * stats.zscore(signal) + rng.standard_normal(n), truth
+    raise ValueError(f"No forest on {len(spare)} spare rows used all of its inputs, in {_TRIES} tries.")
 
 
 def score_pvalues(pvalues: np.ndarray, truth: np.ndarray, fdr: float) -> dict[str, float]:

@@ -1,13 +1,14 @@
 """FDR and power on real tables with planted outcomes. docs/validity.md gives the protocol.
 
 A draw takes up to 2,000 complete rows of a table, fits a generator once, and serves several outcomes of each kind.
+`rules` and `plasmode` share draws of their own, of up to 8,000 rows, which leave rows over for the plasmode's forest.
 """
 
 from __future__ import annotations
 
 import argparse
 from functools import partial
-from itertools import product
+from itertools import compress, product
 from pathlib import Path
 
 import numpy as np
@@ -22,10 +23,12 @@ from pyknock.statistics import STATISTICS
 from pyknock.study.problem import read_problem
 
 MANY = ("linear", "bent", "pairs")
+STRAINS = ("rare", "unequal")
+FURTHER = ("rules", "plasmode")
 # Each method's source of knockoffs or p-values, its statistic, and its outcomes.
 METHODS = {
-    "test": ("vae", None, ("few", *MANY, "rare", "unequal")),
-    "regression": ("regression", None, ("few", *MANY)),
+    "test": ("vae", None, ("few", *MANY, *STRAINS, *FURTHER)),
+    "regression": ("regression", None, ("few", *MANY, *FURTHER)),
     "dcrt": ("dcrt", None, ("few", *MANY)),
     "select": ("vae", "lasso_coefdiff", ("few", *MANY)),
     "additive": ("vae", "lasso_additive", MANY),
@@ -37,8 +40,11 @@ _FIRST_DRAWS, _SE_LIMIT = 8, 0.02
 
 
 def one_draw(folder: Path, seed: int, name: str, source: str, draw: int, cells: tuple[str, ...]) -> store.Rows:
-    """All methods meet the same rows and outcomes."""
-    X = tables.complete_rows(folder, name, store.seed_of(seed, name, draw, "X"))
+    """All methods meet the same rows and outcomes. Either all of the ``cells`` are `FURTHER` ones, or none is."""
+    if cells[0].split(":")[0] in FURTHER:
+        X, spare = tables.split_rows(folder, name, store.seed_of(seed, name, draw, "split"))
+    else:
+        X, spare = tables.complete_rows(folder, name, store.seed_of(seed, name, draw, "X")), None
     problem, own_seed = read_problem(X), store.seed_of(seed, name, draw, "knockoffs")
     table, methods = problem.table, {cell.split(":")[1] for cell in cells}
     generator = problem.fit(source, own_seed, progress=False) if source == "vae" else None
@@ -51,7 +57,10 @@ def one_draw(folder: Path, seed: int, name: str, source: str, draw: int, cells: 
         Xk = generator.sample(X, random_state=own_seed + repeat) if generator and methods != {"test"} else None
         for kind, method in (cell.split(":") for cell in cells):
             outcome_seed, target = store.seed_of(seed, name, draw, kind, repeat), planted.TARGET[kind]
-            y, truth = planted.plant(table, kind, outcome_seed)
+            if kind == "plasmode":
+                y, truth = planted.plasmode(X, spare, outcome_seed)
+            else:
+                y, truth = planted.plant(table, kind, outcome_seed)
             if statistic := METHODS[method][1]:
                 sides, groups = ((pair.X, pair.Xk), pair.groups) if pair else ((X, Xk), None)
                 W = STATISTICS[statistic](*sides, y, random_state=outcome_seed, groups=groups)
@@ -70,7 +79,9 @@ def one_draw(folder: Path, seed: int, name: str, source: str, draw: int, cells: 
 
 def measure(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
     def run(cells: pd.DataFrame, draws: list[range]) -> pd.DataFrame:
-        tasks = rule.by_task(cells, draws, ["table", "source"])
+        tasks, further = [], cells.outcome.isin(FURTHER)
+        for same_rows in (~further, further):
+            tasks += rule.by_task(cells[same_rows], list(compress(draws, same_rows)), ["table", "source"])
         folder = options.runs / f"real-{options.seed}"
         return store.run(partial(one_draw, options.real, options.seed), tasks, folder, options.jobs)
 
@@ -87,7 +98,7 @@ def measure(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
 def calibration(rows: pd.DataFrame) -> pd.DataFrame:
     """The test's null p-values and intervals, with standard errors across draws."""
     rows = rows[rows.method == "test"]
-    rows = rows.assign(outcomes=rows.outcome.where(rows.outcome.isin(["rare", "unequal"]), "protocol"))
+    rows = rows.assign(outcomes=rows.outcome.where(rows.outcome.isin([*STRAINS, *FURTHER]), "protocol"))
     names = [name for name in rows if name.startswith(("under", "covers"))]
     draws = rows.groupby(["table", "outcomes", "draw"], sort=False)[names].mean().groupby(level=[0, 1], sort=False)
     mean, error = draws.mean(), draws.sem()
@@ -100,13 +111,16 @@ def calibration(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def summary(cells: pd.DataFrame) -> pd.DataFrame:
-    lines = []
-    for method, own in cells[~cells.outcome.isin(["rare", "unequal"])].groupby("method", sort=False):
+    """A line for each method and limit on the rows, so that `FURTHER` outcomes enter no other's count or mean."""
+    cells, lines = cells[~cells.outcome.isin(STRAINS)], []
+    cells = cells.assign(limit=np.where(cells.outcome.isin(FURTHER), tables.MOST_SPLIT_ROWS, tables.MOST_ROWS))
+    for (method, limit), own in cells.sort_values("limit", kind="stable").groupby(["method", "limit"], sort=False):
         counts = {name: int((own.verdict == name).sum()) for name in ("holds", "fails", "undecided")}
         power = own.groupby("outcome").power.mean().map("{:.2f}".format)
-        powers = {f"power: {kind}": power.get(kind, "") for kind in ("few", *MANY)}
+        powers = {f"power: {kind}": power.get(kind, "") for kind in ("few", *MANY, *FURTHER)}
         worst = f"{(own.fdr / own.target).max():.1f}"
-        lines.append({"method": method, **counts, "worst FDR / target": worst, **powers})
+        overall = {"worst FDR / target": worst, "mean power": f"{own.power.mean():.3f}"}
+        lines.append({"method": method, "most rows": f"{limit:,}", **counts, **overall, **powers})
     return pd.DataFrame(lines)
 
 

@@ -16,7 +16,8 @@ PROTOCOL = ("support", "nhanes", "bfi", "alzheimer", "cells", "amgut", "mice")
 # From scikit-learn, and from these R packages. Nothing was developed or tuned on them.
 _R_PACKAGES = {"spam": "kernlab", "Satellite": "mlbench"}
 HELD_OUT = ("digits", "breast_cancer", *_R_PACKAGES)
-_MOST_ROWS = 2000
+MOST_ROWS, MOST_SPLIT_ROWS = 2000, 8000
+_MOST_SPARE_ROWS = 1000
 
 
 @cache
@@ -34,8 +35,20 @@ def read(folder: Path, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 def complete_rows(folder: Path, name: str, seed: int) -> pd.DataFrame:
     """Up to 2,000 complete rows of the candidates, without the columns that are constant in them."""
     X = read(folder, name)[0].dropna()
-    X = X.iloc[np.sort(np.random.default_rng(seed).permutation(len(X))[:_MOST_ROWS])]
+    X = X.iloc[np.sort(np.random.default_rng(seed).permutation(len(X))[:MOST_ROWS])]
     return X.loc[:, X.nunique() > 1].reset_index(drop=True)
+
+
+def split_rows(folder: Path, name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Up to 8,000 complete rows to analyse, and spare ones: a random quarter of all, and at most 1,000.
+
+    Both lack the columns that are constant in the first.
+    """
+    X = read(folder, name)[0].dropna()
+    spare, rest = np.split(np.random.default_rng(seed).permutation(len(X)), [min(len(X) // 4, _MOST_SPARE_ROWS)])
+    analysed = np.sort(rest[:MOST_SPLIT_ROWS])
+    X = X.loc[:, X.iloc[analysed].nunique() > 1]
+    return X.iloc[analysed].reset_index(drop=True), X.iloc[spare].reset_index(drop=True)
 
 
 def _held_out(name: str) -> pd.DataFrame:
