@@ -10,6 +10,8 @@ import pandas as pd
 from pyknock._checks import listing
 
 _FORMS = "two columns, time and then event, or three: start, stop and event"
+_TOLERANCE = np.finfo(float).eps ** 0.5  # That of `timefix` in R's coxph.
+_LEAST_MEAN = 1e-3  # A judgement: times with a smaller mean are in a large unit, not all rounding error.
 
 
 def is_survival(y: Any) -> bool:
@@ -18,16 +20,17 @@ def is_survival(y: Any) -> bool:
 
 
 def read_survival(y: Any) -> tuple[np.ndarray | None, np.ndarray, np.ndarray]:
-    """Return the start times if there are any, the times, and 1 for an event or 0 for censoring."""
+    """Return the start times if there are any, the times, and 1 for an event or 0 for censoring.
+
+    Times that differ only by rounding error come back equal.
+    """
     if not is_survival(y) and (np.ndim(y) != 2 or np.shape(y)[1] not in (2, 3)):
         raise ValueError(f"For the Cox family, y needs {_FORMS}. It has shape {np.shape(y)}.")
     columns = [column for _, column in pd.DataFrame(y).infer_objects().items()]
-    if is_survival(y):
-        if len(columns) not in (2, 3):
-            raise ValueError(f"A survival array needs {_FORMS}. It has the fields {listing(y.dtype.names)}.")
-        # scikit-survival puts the event first, and its competing risks are whole numbers there.
-        if columns[0].dtype.kind == "b" or (columns[0].dtype.kind in "iu" and columns[-1].dtype.kind == "f"):
-            columns.append(columns.pop(0))
+    if is_survival(y) and len(columns) not in (2, 3):
+        raise ValueError(f"A survival array needs {_FORMS}. It has the fields {listing(y.dtype.names)}.")
+    if _has_event_first(y):
+        columns.append(columns.pop(0))
     *times, status = columns
     event = _events(status, times[0])
     *start, time = (_times(column) for column in times)
@@ -40,7 +43,48 @@ def read_survival(y: Any) -> tuple[np.ndarray | None, np.ndarray, np.ndarray]:
         raise ValueError(f"y has a negative time in row {(time < 0).argmax() + 1} (counting from 1).")
     if not event.any():
         raise ValueError("y has no events: every time is censored, so no variable can be associated with it.")
+    *start, time = _tied(np.array([*start, time]))
+    if start and (empty := start[0] == time).any():
+        raise ValueError(
+            f"In row {empty.argmax() + 1} (counting from 1) of y, the start and stop times differ only by rounding "
+            "error. Leave out intervals of no length. If the times are far from zero, count them from a later origin."
+        )
     return start[0] if start else None, time, event
+
+
+def with_times(y: Any, start: np.ndarray | None, time: np.ndarray) -> Any:
+    """y in its own form with the times that were read from it, for a statistic that reads y itself."""
+    frame, first = pd.DataFrame(y), int(_has_event_first(y))
+    times = enumerate([time] if start is None else [start, time], first)
+    changed = {j: x for j, x in times if not np.array_equal(frame.iloc[:, j].to_numpy(dtype=float), x)}
+    if not changed:
+        return y
+    y = y.copy() if isinstance(y, pd.DataFrame) else np.array(y)
+    for j, x in changed.items():
+        if isinstance(y, pd.DataFrame):
+            y.isetitem(j, x)
+        else:
+            y[y.dtype.names[j] if y.dtype.names else (slice(None), j)] = x
+    return y
+
+
+def _has_event_first(y: Any) -> bool:
+    """scikit-survival puts the event first, and its competing risks are whole numbers there."""
+    if not is_survival(y):
+        return False
+    first, *_, last = (dtype.kind for dtype in pd.DataFrame(y).infer_objects().dtypes)
+    return first == "b" or (first in "iu" and last == "f")
+
+
+def _tied(times: np.ndarray) -> np.ndarray:
+    """Give each run of nearly equal times its least value.
+
+    The order of such times is rounding error, which follows the columns that they were computed from, such as an age.
+    """
+    distinct, place = np.unique(times, return_inverse=True)
+    mean = np.abs(distinct).mean()
+    apart = np.diff(distinct, prepend=-np.inf) > _TOLERANCE * max(mean, min(mean / _LEAST_MEAN, 1))
+    return distinct[apart][np.cumsum(apart) - 1][place].reshape(times.shape)
 
 
 def _times(column: pd.Series) -> np.ndarray:

@@ -13,7 +13,7 @@ from pyknock.data import Response, Table
 from pyknock.data.columns import positions
 from pyknock.data.repeats import sign_of_repeats
 from pyknock.data.response import check_aligned, observed_rows, take_rows
-from pyknock.data.survival import is_survival
+from pyknock.data.survival import is_survival, with_times
 from pyknock.data.table import column_labels, raw_columns
 from pyknock.families import FAMILIES, family_class
 from pyknock.families.reading import read_response, warn_of_class_codes
@@ -69,6 +69,8 @@ def read_study(
     y = take_rows(y, rows)
     unread = any_outcome and family == "auto" and np.size(y) != len(y) and not is_survival(y)
     response = None if unread else read_response(y, family)
+    if any_outcome and response is not None and response.time is not None:
+        y = with_times(y, response.start, response.time)
     if response is not None and family == "auto" and not any_outcome:
         warn_of_class_codes(response)
     for name in description.in_likelihood:
