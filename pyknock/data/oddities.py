@@ -12,12 +12,18 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse import csgraph
 
-from pyknock._arrays import columns_of
+from pyknock._arrays import columns_of, transposed
 from pyknock._checks import listing, warn
+from pyknock._threads import one_thread
+from pyknock.data.derived import merged
 from pyknock.data.groups import COPIED, COVARIATE
+from pyknock.data.relation import MAX_ROWS, Relation
+from pyknock.data.short_sums import ShortSums
+from pyknock.data.sums import ROWS_PER_COLUMN
 from pyknock.data.table import Table
 
-_MAX_CHECKED = 2500
+# Judgements. The cost of checking columns together grows with their cube, so more are checked in overlapping blocks.
+_BLOCK, _OVERLAP = 2500, 500
 _MESSAGES = {
     "duplicate": "These columns are duplicates, up to scale, so they cannot be selected: {}. "
     "Keep one of each set, or judge them together with `groups`.",
@@ -71,13 +77,27 @@ def duplicates(values: np.ndarray) -> list[np.ndarray]:
 def linear_relations(values: np.ndarray, usable: np.ndarray) -> list[np.ndarray]:
     """Sets of ``usable`` columns that are tied by an exact linear relation.
 
-    Only tables with clearly more complete rows than columns are checked: otherwise there always are relations.
+    Without clearly more complete rows than columns there always are relations, so then only short ones are sought.
     """
     columns = np.flatnonzero(usable)
-    if not 2 < len(columns) <= _MAX_CHECKED:
+    if len(columns) < 3:
         return []
-    rows = np.flatnonzero(~np.isnan(values).any(axis=1, where=usable))
-    if len(rows) < max(1.5 * len(columns), len(values) / 2):
+    blocks = []
+    if ROWS_PER_COLUMN * min(len(columns), _BLOCK) <= len(values):
+        starts = range(0, max(len(columns) - _OVERLAP, 1), _BLOCK - _OVERLAP)
+        blocks += [columns[start : start + _BLOCK] for start in starts]
+    if len(columns) > _BLOCK or ROWS_PER_COLUMN * len(columns) > len(values):
+        with one_thread():
+            short = ShortSums(transposed(values[:: -(-len(values) // MAX_ROWS)], float), usable).find(columns)
+        blocks += [np.array(members) for members in dict.fromkeys(relation.members for relation in short)]
+    found = [tuple(members.tolist()) for block in blocks for members in _exact_relations(values, block)]
+    return [np.array(members) for members in merged([Relation(members, members) for members in found])]
+
+
+def _exact_relations(values: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
+    gappy = [np.isnan(values[start : start + 4096, columns]).any(axis=1) for start in range(0, len(values), 4096)]
+    rows = np.flatnonzero(~np.concatenate(gappy))
+    if len(rows) < max(ROWS_PER_COLUMN * len(columns), len(values) / 2):
         return []
     # A relation that holds in all rows holds in some of them, so most tables are cleared by a few rows.
     few = rows[:: len(rows) // (2 * len(columns)) or 1]
@@ -97,10 +117,10 @@ def _correlation(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> n
     """The correlations in some rows. A column that is constant there has zeros throughout."""
     chunks = np.array_split(rows, len(rows) // 4096 + 1)
     origin = values[rows[0], columns]
-    mean = origin + sum((values[chunk][:, columns] - origin).sum(axis=0) for chunk in chunks) / len(rows)
+    mean = origin + sum((values[np.ix_(chunk, columns)] - origin).sum(axis=0) for chunk in chunks) / len(rows)
     gram = np.zeros((len(columns), len(columns)))
     for chunk in chunks:
-        centred = values[chunk][:, columns] - mean
+        centred = values[np.ix_(chunk, columns)] - mean
         gram += centred.T @ centred
     scale = np.sqrt(np.diag(gram))
     scale[scale == 0] = 1

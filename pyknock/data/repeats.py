@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
 
+from pyknock._arrays import columns_of
 from pyknock.data.features import stack_features, standardise
 from pyknock.data.series import named_like_identifier
 from pyknock.data.table import Table
@@ -13,6 +14,7 @@ from pyknock.data.table import Table
 # Judgements, which keep false warnings rare.
 _LEVEL = 0.001  # For each of two tests that rows are independent.
 _MIN_CLUSTERS = 10
+_SAMPLED = 200  # So many columns, evenly spread, estimate the share of all that are alike.
 
 
 def constant_within(values: np.ndarray, clusters: np.ndarray) -> np.ndarray:
@@ -65,13 +67,32 @@ def sign_of_repeats(table: Table, excluded: dict[str, pd.Series]) -> str | None:
         if repeated and named_like_identifier(name):
             return f"the identifier {name!r} has {len(distinct)} values in {len(labels)} rows"
         if repeated and len(distinct) > len(labels) / 50 and labels.dtype.kind not in "mM":
-            few = table.subset(np.arange(min(len(table.columns), 200)))
-            if len(alike_within(few, codes)) > len(few.columns) / 2 or constant_within(few.values, codes).sum() > 1:
+            few = table.subset(np.unique(np.linspace(0, len(table.columns) - 1, _SAMPLED).round().astype(int)))
+            if len(alike_within(few, codes)) > len(few.columns) / 2 or _count_traits(table.values, codes) > 1:
                 return f"rows with the same {name!r} are alike"
-    for name, x in zip(table.names[:200], table.values[:2000].T, strict=False):
-        steps = np.diff(x[~np.isnan(x)])
-        runs = x[~np.isnan(x)][np.r_[True, steps != 0][: len(steps) + 1]] if len(steps) else x[:0]
-        unsorted = min(np.sum(steps > 0), np.sum(steps < 0)) > len(runs) / 5
-        if 2 * _MIN_CLUSTERS <= len(runs) <= 0.6 * len(steps) and unsorted and len(np.unique(runs)) > 0.9 * len(runs):
-            return f"runs of rows share a value of {name!r} that hardly any other row has"
+    head = table.values[:2000]
+    changes = np.sum(head[1:] > head[:-1], axis=0) + np.sum(head[1:] < head[:-1], axis=0)
+    for j, x in enumerate(columns_of(head)):
+        if changes[j] <= 0.6 * len(x) and _has_runs_of_its_own(x[~np.isnan(x)]):
+            return f"runs of rows share a value of {table.names[j]!r} that hardly any other row has"
     return None
+
+
+def _count_traits(values: np.ndarray, clusters: np.ndarray) -> int:
+    """How many columns are constant within clusters. Among many columns, some that hardly vary are so by chance."""
+    first = np.unique(clusters, return_index=True)[1][np.bincount(clusters) > 1]
+    count = 0
+    for start in range(0, values.shape[1], _SAMPLED):
+        block = values[:, start : start + _SAMPLED]
+        for x in block[first][:, constant_within(block, clusters)].T:
+            count += len(x) - np.unique(x, return_counts=True)[1].max() >= _MIN_CLUSTERS / 2
+    return count
+
+
+def _has_runs_of_its_own(x: np.ndarray) -> bool:
+    steps = np.diff(x)
+    runs = x[np.r_[True, steps != 0][: len(x)]]
+    if not 2 * _MIN_CLUSTERS <= len(runs) <= 0.6 * len(steps):
+        return False
+    unsorted = min(np.sum(steps > 0), np.sum(steps < 0)) > len(runs) / 5
+    return bool(unsorted and len(np.unique(runs)) > 0.9 * len(runs))
