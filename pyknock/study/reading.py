@@ -19,6 +19,7 @@ from pyknock.families import FAMILIES, family_class
 from pyknock.families.reading import read_response, warn_of_class_codes
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.study.description import ROW_ARGUMENTS, Description
+from pyknock.study.independence import warn_of_copies, warn_of_drift, warn_of_giant_cluster
 from pyknock.study.problem import Problem, declared_types, read_problem
 
 # Judgements. A sandwich variance is noisy with few clusters, and a generator cannot learn a law in each of many strata.
@@ -80,6 +81,12 @@ def read_study(
         response = replace(response, by_row=by_row)
 
     _check_clusters(per_row.get("clusters"), rows, X, roles["exclude"], problem)
+    if "clusters" in per_row:
+        labels = raw_columns(X, columns["clusters"]) if columns["clusters"] else pd.DataFrame(given["clusters"])
+        warn_of_giant_cluster(per_row["clusters"], rows, labels.iloc[:, 0])
+    # Copies double every chance pattern, so a drift is looked for only without them.
+    if not warn_of_copies(problem, rows, y, response, per_row.get("clusters")) and response is not None:
+        warn_of_drift(problem, rows, response)
     loose = per_row.get("strata") if not kept else None
     for name, column in _conditions(per_row).items():
         if generator is not None and (not fitted or f"covariate {name}" in known) and _takes(generator, column):
