@@ -21,24 +21,40 @@ _MAX_CORRELATION = 0.95  # A judgement. It bears on power alone: the sandwich is
 _LEAST_SHARE = 0.75
 
 
+class Members:
+    """Which rows are in which cluster. Clusters are numbered by ``codes`` in the order of their ``labels``."""
+
+    def __init__(self, clusters: np.ndarray) -> None:
+        self.labels, self.codes, self.sizes = np.unique(clusters, return_inverse=True, return_counts=True)
+        self._matrix = sparse.csr_array((np.ones(len(clusters)), (self.codes, np.arange(len(clusters)))))
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Terms x clusters, from terms x rows."""
+        return (self._matrix @ values.T).T
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Terms x rows, from terms x clusters."""
+        return values.take(self.codes, axis=-1)
+
+
 @dataclass(frozen=True)
 class ClusteredWorking(Working):
-    """``members`` is clusters x rows. The root of the inverse correlation takes out ``shares`` of each one's sum.
+    """The root of the inverse correlation takes out ``shares`` of each cluster's sum.
 
     ``plain`` is the same outcome as independent rows.
     """
 
     plain: Working
-    members: sparse.csr_array
+    members: Members
     shares: np.ndarray
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
-        return values - (values @ self.members.T * self.shares) @ self.members
+        return values - self.members.spread(self.members.sums(values) * self.shares)
 
     def unwhiten(self, values: np.ndarray) -> np.ndarray:
         """The inverse of `whiten`."""
-        sizes = self.members.sum(axis=1)
-        return values + (values @ self.members.T * self.shares / (1 - self.shares * sizes)) @ self.members
+        members = self.members
+        return values + members.spread(members.sums(values) * self.shares / (1 - self.shares * members.sizes))
 
     def weigh(self, terms: np.ndarray) -> np.ndarray:
         root = np.sqrt(self.weights)
@@ -59,10 +75,9 @@ class Clustered(SingleIndex):
         super().__init__(inner.response)
         self.inner, self.effect, self.rows, self.linear = inner, inner.effect, inner.rows, inner.linear
         self.n_cases, self.size = inner.n_cases, inner.size
-        codes = np.unique(clusters[inner.rows], return_inverse=True)[1]
-        self.members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
-        sizes = np.bincount(codes)
-        self.correlation = _correlation(inner.working(eta), self.members, sizes) if inner.row_by_row else 0.0
+        self.members = Members(clusters[inner.rows])
+        sizes = self.members.sizes
+        self.correlation = _correlation(inner.working(eta), self.members) if inner.row_by_row else 0.0
         odds = self.correlation / (1 - self.correlation)
         self.shares = (1 - (1 + sizes * odds) ** -0.5) / sizes
 
@@ -119,19 +134,19 @@ class Clustered(SingleIndex):
         Each cluster's score is scaled up for its leverage, and the degrees of freedom are Satterthwaite's, after
         Bell and McCaffrey (2002). Several scores lose a further one each, as in Hotelling's test.
         """
-        scores = working.contributions(directions, noise) @ self.members.T
-        shares = np.maximum((working.weigh(directions) * directions) @ self.members.T, 0)
+        scores = self.members.sums(working.contributions(directions, noise))
+        shares = np.maximum(self.members.sums(working.weigh(directions) * directions), 0)
         scores /= np.sqrt(1 - np.minimum(shares.sum(axis=0), 0.75))
         count = float(np.min(shares.sum(axis=1) ** 2 / np.sum(shares**2, axis=1)))
         left_over = max(count - len(directions), 0.5)
         return scores @ scores.T * (len(noise) / dof) * (max(count - 1, 0.5) / left_over), left_over
 
 
-def _correlation(working: Working, members: sparse.csr_array, sizes: np.ndarray) -> float:
+def _correlation(working: Working, members: Members) -> float:
     """The mean product of two Pearson residuals of one cluster, over their mean square."""
-    pairs = np.sum(sizes * (sizes - 1))
+    pairs = np.sum(members.sizes * (members.sizes - 1))
     if not pairs:
         return 0.0
     errors = working.residual / np.sqrt(working.weights)
-    products = np.sum((members @ errors) ** 2) - errors @ errors
+    products = np.sum(members.sums(errors) ** 2) - errors @ errors
     return float(np.clip(products / pairs / (np.mean(errors**2) + 1e-300), 0, _MAX_CORRELATION))
