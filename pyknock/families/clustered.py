@@ -68,7 +68,8 @@ class ClusteredWorking(Working):
 class Clustered(SingleIndex):
     """The ``inner`` family in ``clusters``, with the correlation of its residuals at ``eta``.
 
-    A likelihood that is no product over rows, such as Cox's, gets no working correlation.
+    That ``correlation`` always bounds the variance. It is also the ``working_correlation``, which weighs the rows,
+    unless the likelihood is no product over rows, as Cox's is not.
     """
 
     def __init__(self, inner: SingleIndex, clusters: np.ndarray, eta: np.ndarray) -> None:
@@ -77,7 +78,8 @@ class Clustered(SingleIndex):
         self.n_cases, self.size = inner.n_cases, inner.size
         self.members = Members(clusters[inner.rows])
         sizes = self.members.sizes
-        self.correlation = _correlation(inner.working(eta), self.members) if inner.row_by_row else 0.0
+        self.correlation = _correlation(inner.working(eta), self.members, inner.row_by_row)
+        self.working_correlation = self.correlation if inner.row_by_row else 0.0
         odds = self.correlation / (1 - self.correlation)
         self.shares = (1 - (1 + sizes * odds) ** -0.5) / sizes
 
@@ -86,11 +88,11 @@ class Clustered(SingleIndex):
 
     def loss(self, eta: np.ndarray) -> float:
         """Estimating equations have no likelihood, so only an outcome without correlation has a loss."""
-        return np.nan if self.correlation else self.inner.loss(eta)
+        return np.nan if self.working_correlation else self.inner.loss(eta)
 
     def working(self, eta: np.ndarray) -> Working:
         plain = self.inner.working(eta)
-        if not self.correlation:
+        if not self.working_correlation:
             return plain
         working = ClusteredWorking(plain.residual, plain.weights, plain, self.members, self.shares)
         residual = working.weigh((plain.residual / plain.weights)[None])[0]
@@ -115,16 +117,23 @@ class Clustered(SingleIndex):
         return NullLaw(at_least(sandwich, _LEAST_SHARE * inner.covariance), dof, inner.noise)
 
     def _inner_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
-        """The law of the scores if the working correlation is the true one.
+        """The law of the scores if all rows of a cluster have the one correlation.
 
         Whitened rows are then uncorrelated, and each keeps 1 - correlation of its variance.
         """
         if not isinstance(working, ClusteredWorking):
-            return self.inner.null_law(working, directions, noise, dof)
+            law = self.inner.null_law(working, directions, noise, dof)
+            root = np.linalg.cholesky(self._design_effect(working, directions))
+            return replace(law, covariance=root @ law.covariance @ root.T)
         root, kept = np.sqrt(working.weights), 1 - self.correlation
         white = working.whiten(directions * root) / root
         law = self.inner.null_law(working.plain, white, working.unwhiten(noise / root) * root / np.sqrt(kept), dof)
         return replace(law, covariance=kept * law.covariance)
+
+    def _design_effect(self, working: Working, directions: np.ndarray) -> np.ndarray:
+        """The covariance of the scores of rows that were weighed as independent, where it would be 1 if they were."""
+        sums = self.members.sums(working.weigh(directions) / np.sqrt(working.weights + 1e-300))
+        return (1 - self.correlation) * np.eye(len(directions)) + self.correlation * sums @ sums.T
 
     def _sandwich(
         self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float
@@ -142,11 +151,15 @@ class Clustered(SingleIndex):
         return scores @ scores.T * (len(noise) / dof) * (max(count - 1, 0.5) / left_over), left_over
 
 
-def _correlation(working: Working, members: Members) -> float:
-    """The mean product of two Pearson residuals of one cluster, over their mean square."""
-    pairs = np.sum(members.sizes * (members.sizes - 1))
-    if not pairs:
+def _correlation(working: Working, members: Members, pearson: bool) -> float:
+    """The mean product of two standardised residuals of one cluster, over their mean square.
+
+    Without ``pearson``, each residual counts by its standard deviation. An early event has next to none in Cox's
+    model, and would decide the result alone.
+    """
+    scales = np.ones(len(working.weights)) if pearson else np.sqrt(working.weights)
+    errors = working.residual / np.sqrt(working.weights) if pearson else working.residual
+    products, pairs = (np.sum(members.sums(each) ** 2 - members.sums(each**2)) for each in (errors, scales))
+    if pairs <= 0:
         return 0.0
-    errors = working.residual / np.sqrt(working.weights)
-    products = np.sum(members.sums(errors) ** 2) - errors @ errors
-    return float(np.clip(products / pairs / (np.mean(errors**2) + 1e-300), 0, _MAX_CORRELATION))
+    return float(np.clip(products / pairs * (scales @ scales) / (errors @ errors + 1e-300), 0, _MAX_CORRELATION))
