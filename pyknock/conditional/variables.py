@@ -16,6 +16,7 @@ import numpy as np
 from pyknock.conditional.adjustment import Adjustment, Ridge
 from pyknock.conditional.gaps import biased_rows
 from pyknock.conditional.instruments import Instruments
+from pyknock.conditional.leverage import ClusterAdjustment
 from pyknock.conditional.outcome import WEAK_PRIOR, Model, Search, fit
 from pyknock.conditional.score import Score, score_test
 from pyknock.conditional.terms import Terms
@@ -88,6 +89,8 @@ class _GroupTests:
         return replace(score, step=fitted.coefficients[len(null.terms) :] + near.step, error=near.error)
 
     def _adjustment(self, model: Model, controls: np.ndarray) -> Adjustment:
+        if isinstance(self.family, Clustered):
+            return ClusterAdjustment(self.family.working(model.eta), controls, self.ridge, self.family.members)
         return Adjustment(self.family.working(model.eta), controls, self.ridge)
 
     def _ridge_terms(self) -> np.ndarray:
