@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from pyknock.conditional.adjustment import Adjustment
+from pyknock.conditional.pooling import ClusterScores, cluster_scores, pooled_pvalue
 from pyknock.conditional.tails import corrected_score, normal_score
 from pyknock.families.base import SingleIndex
 from pyknock.families.variance import NullLaw
@@ -34,6 +35,7 @@ class Score:
     step: np.ndarray
     error: np.ndarray
     dof: float
+    by_cluster: ClusterScores | None = None
 
 
 def score_test(
@@ -52,24 +54,26 @@ def score_test(
     scores = everything = _normal_scores(straight, working, law)
     if len(directions) > n_linear:
         everything = _normal_scores(directions, working, family.null_law(working, directions, noise, dof))
+    by_cluster = cluster_scores(family, working, directions, noise, instruments)
 
     # Instrumental-variable estimates: a change b of the slopes moves the linear scores by response @ b.
     response = working.weigh(straight) @ linear.T
     if n_linear < len(linear) or np.linalg.svd(response, compute_uv=False)[-1] < 1e-8:
-        return Score(scores, everything, unknown, unknown, law.dof)
+        return Score(scores, everything, unknown, unknown, law.dof, by_cluster)
     solver = np.linalg.inv(response)
     error = np.sqrt(np.diag(solver @ law.covariance @ solver.T))
-    return Score(scores, everything, solver @ (straight @ working.residual), error, law.dof)
+    return Score(scores, everything, solver @ (straight @ working.residual), error, law.dof, by_cluster)
 
 
 def combined_pvalue(parts: list[Score]) -> float:
-    """Bonferroni's rule over the chi-squared tests of the linear terms and of all terms, in independent ``parts``."""
+    """Bonferroni's rule over the chi-squared tests of the linear terms and of all terms, pooled over ``parts``."""
     linear = np.concatenate([part.linear for part in parts])
     everything = np.concatenate([part.all_terms for part in parts])
     if not len(linear):
         return 1.0
-    pvalue, curved = (special.chdtrc(len(scores), scores @ scores) for scores in (linear, everything))
+    pvalue = pooled_pvalue([(part.linear, part.by_cluster) for part in parts])
     if len(everything) > len(linear):
+        curved = pooled_pvalue([(part.all_terms, part.by_cluster) for part in parts])
         pvalue = min(pvalue / LINEAR_SHARE, curved / (1 - LINEAR_SHARE))
     return float(np.clip(pvalue, 1e-300, _BELOW_ONE))
 

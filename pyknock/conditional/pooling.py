@@ -1,0 +1,74 @@
+"""Pooling the comparisons of a multinomial outcome, which clusters make dependent.
+
+A patient who leans to the highest class also leans to the second highest. The sum of the squared scores is kept, and
+its null law comes from the correlation of the clusters' own scores.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from pyknock.families.base import SingleIndex
+from pyknock.families.clustered import Clustered
+from pyknock.families.working import Working
+
+
+@dataclass(frozen=True)
+class ClusterScores:
+    """The ``totals`` of some scores, and scores x clusters of ``shares`` in their noise, for the clusters ``labels``.
+
+    Slopes b on the variable's instruments would move the totals by ``response`` @ b.
+    """
+
+    labels: np.ndarray
+    shares: np.ndarray
+    totals: np.ndarray
+    response: np.ndarray
+
+
+def cluster_scores(
+    family: SingleIndex, working: Working, directions: np.ndarray, noise: np.ndarray, instruments: np.ndarray
+) -> ClusterScores | None:
+    """Those of ``directions``, if the family has clusters."""
+    if not isinstance(family, Clustered):
+        return None
+    shares = family.members.sums(working.contributions(directions, noise))
+    response = working.weigh(directions) @ instruments.T
+    return ClusterScores(family.members.labels, shares, directions @ working.residual, response)
+
+
+def pooled_pvalue(parts: list[tuple[np.ndarray, ClusterScores | None]]) -> float:
+    """The tail of the sum of squares of each part's independent normal scores, which are its leading `ClusterScores`.
+
+    It is never below the chi-squared tail, which holds without clusters.
+    """
+    scores = np.concatenate([normal for normal, _ in parts])
+    pvalue = float(special.chdtrc(len(scores), scores @ scores))
+    clustered = [(each.labels, each.shares[: len(normal)]) for normal, each in parts if each is not None]
+    if len(clustered) < 2:
+        return pvalue
+    # A comparison leaves out the rows of rarer classes, and with them perhaps whole clusters.
+    labels = np.unique(np.concatenate([own for own, _ in clustered]))
+    bases = []
+    for own, shares in clustered:
+        bases.append(np.zeros((len(labels), len(shares))))
+        bases[-1][np.searchsorted(labels, own), : len(own)] = np.linalg.qr(shares.T)[0]
+    return max(pvalue, weighted_tail(float(scores @ scores), linalg.svdvals(np.hstack(bases)) ** 2))
+
+
+def weighted_tail(total: float, weights: np.ndarray) -> float:
+    """P(sum of ``weights`` x chi-squared on one degree of freedom > ``total``), by a saddlepoint (Kuonen, 1999).
+
+    The approximation is singular at the mean, so up to a little above it a scaled chi-squared law stands in.
+    """
+    total, weights = total / weights.max(), weights / weights.max()
+    if total < 1.05 * weights.sum():
+        scale = weights @ weights / weights.sum()
+        return float(special.chdtrc(weights.sum() / scale, total / scale))
+    t = optimize.brentq(lambda t: np.sum(weights / (1 - 2 * t * weights)) - total, 0, 0.5 - 0.25 / total)
+    root = np.sqrt(2 * t * total + np.log1p(-2 * t * weights).sum())
+    slope = t * np.sqrt(2 * np.sum((weights / (1 - 2 * t * weights)) ** 2))
+    return float(special.ndtr(-(root + np.log(slope / root) / root)))
