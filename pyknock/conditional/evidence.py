@@ -12,6 +12,7 @@ from pyknock._parallel import jobs_for, run_all
 from pyknock._progress import Progress
 from pyknock._random import stream
 from pyknock._threads import one_thread
+from pyknock.conditional import carryover
 from pyknock.conditional.basis import Basis
 from pyknock.conditional.instruments import expected_terms, make_instruments
 from pyknock.conditional.score import Score, combined_pvalue, half_width
@@ -78,7 +79,8 @@ class PreparedTest:
             expected = expected[:, rows]
         self.instruments = make_instruments(table, self.terms, expected, problem.candidates, relations)
 
-    def __call__(self, response: Response) -> Evidence:
+    def __call__(self, response: Response, independence: bool = False) -> Evidence:
+        """With ``independence``, the rows of a cluster get no working correlation."""
         problem, instruments = self.problem, self.instruments
         pvalues = np.ones(len(problem.labels))
         families = family_of(response).comparisons()
@@ -90,16 +92,19 @@ class PreparedTest:
             if family.n_cases < MIN_CASES:
                 warn(f"The comparison {label} of y has fewer than {MIN_CASES} cases, so it is left out of the tests.")
         total = len(usable) * len(instruments.groups)
+        clusters = response.by_row.get("clusters")
         with one_thread(), Progress("Testing", total, "variable", self.progress) as bar:
             scores = {
                 label: score_variables(
-                    family, self.terms, instruments, problem.adjusted, response.by_row.get("clusters"), bar.advance
+                    family, self.terms, instruments, problem.adjusted, clusters, bar.advance, independence
                 )
                 for label, family in usable
             }
         effects, notes = [], dict(instruments.notes)
         for group in instruments.groups:
-            parts = [part[group] for part in scores.values()]
+            parts, raised = carryover.settle([part[group] for part in scores.values()])
+            for j in problem.candidates[problem.groups == group] if raised else ():
+                notes[j] = f"{notes[j]}; {carryover.NOTE}" if j in notes else carryover.NOTE
             pvalues[group] = combined_pvalue(parts)
             if not any(len(part.linear) for part in parts):
                 members = problem.candidates[problem.groups == group]

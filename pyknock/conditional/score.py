@@ -36,6 +36,7 @@ class Score:
     error: np.ndarray
     dof: float
     by_cluster: ClusterScores | None = None
+    rival: Score | None = None  # The score under working independence, where that contradicts this one.
 
 
 def score_test(

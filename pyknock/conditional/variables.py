@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyknock.conditional.adjustment import Adjustment, Ridge
+from pyknock.conditional.carryover import under_independence, with_rivals
 from pyknock.conditional.gaps import biased_rows
 from pyknock.conditional.instruments import Instruments
 from pyknock.conditional.leverage import ClusterAdjustment
@@ -33,18 +34,21 @@ def score_variables(
     covariates: np.ndarray,
     clusters: np.ndarray | None,
     advance: Callable[[], None],
+    independence: bool = False,
 ) -> dict[int, Score]:
     """Test each group that has instruments, given the others and the columns in ``covariates``."""
     forced = np.flatnonzero(terms.linear & (terms.rms > 0) & np.isin(terms.column, covariates))
-    tests = _GroupTests(_search(family, terms, forced, clusters), instruments)
+    search = _search(family, terms, forced, clusters)
+    tests = _GroupTests(under_independence(search) if independence else search, instruments)
     scores = {}
     for group in instruments.groups:
         scores[group] = tests.test(group)
         advance()
     strength = {group: float(np.linalg.norm(score.linear)) for group, score in scores.items()}
-    for group, rows in biased_rows(terms, instruments.values, strength).items():
+    left_out = biased_rows(terms, instruments.values, strength)
+    for group, rows in left_out.items():
         scores[group] = tests.test(group, rows)
-    return scores
+    return with_rivals(scores, tests.search, lambda other: _GroupTests(other, instruments).test, left_out)
 
 
 def _search(family: SingleIndex, terms: Terms, forced: np.ndarray, clusters: np.ndarray | None) -> Search:

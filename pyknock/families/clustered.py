@@ -6,6 +6,7 @@ scores, so it is right whatever the true correlation is. The wrapped family boun
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -82,6 +83,12 @@ class Clustered(SingleIndex):
         self.working_correlation = self.correlation if inner.row_by_row else 0.0
         odds = self.correlation / (1 - self.correlation)
         self.shares = (1 - (1 + sizes * odds) ** -0.5) / sizes
+
+    def independent(self) -> Clustered:
+        """The same family without a working correlation."""
+        family = copy(self)
+        family.working_correlation = 0.0
+        return family
 
     def start(self) -> np.ndarray:
         return self.inner.start()

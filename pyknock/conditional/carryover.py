@@ -1,0 +1,81 @@
+"""Outcomes that depend on the x of another visit.
+
+A working correlation compares a row's x with the residuals of its cluster's other rows. If those depend on that x, its
+score is biased, while the score under independence is not (Pepe and Anderson, 1994). So the user may choose
+independence, and by default a variable with a small p-value is tested both ways.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from pyknock.conditional.outcome import Search, fit
+from pyknock.conditional.score import LINEAR_SHARE, Score, combined_pvalue
+from pyknock.families.clustered import Clustered
+
+NOTE = (
+    "tested under working independence, which shows much less of an effect: y may depend on its value at other visits"
+)
+# Judgements, checked by benchmarks.cluster_families. A p-value above the first is not selected at a usual FDR. The
+# working correlation is distrusted if independence leaves under this share of the effect, and if that shortfall is
+# this many standard errors. Where the effect is all bias, independence leaves none of it.
+_CHECKED_BELOW, _LEFT_SHARE, _ERRORS = 0.2, 0.5, 1.645
+
+GroupTest = Callable[[int, np.ndarray | None], Score]
+
+
+def under_independence(search: Search) -> Search:
+    """``search``, with its models fitted without a working correlation.
+
+    Their terms are still chosen with it. Taken as independent, rows would overfit what is constant in a cluster.
+    """
+    if not isinstance(search.family, Clustered) or not search.family.working_correlation:
+        return search
+    other = copy(search)
+    other.family = search.family.independent()
+    other.empty, other.model = fit(search.empty, other.family), fit(search.model, other.family)
+    return other
+
+
+def with_rivals(
+    scores: dict[int, Score], search: Search, tester: Callable[[Search], GroupTest], left_out: Mapping[int, np.ndarray]
+) -> dict[int, Score]:
+    """Give each score that independence contradicts the score under independence as its ``rival``."""
+    if not isinstance(search.family, Clustered) or not search.family.working_correlation:
+        return scores
+    small = [group for group, score in scores.items() if combined_pvalue([score]) < _CHECKED_BELOW]
+    if not small:
+        return scores
+    test, checked = tester(under_independence(search)), dict(scores)
+    for group in small:
+        if _contradicts(rival := test(group, left_out.get(group)), scores[group]):
+            checked[group] = replace(scores[group], rival=rival)
+    return checked
+
+
+def settle(parts: list[Score]) -> tuple[list[Score], bool]:
+    """The comparisons of one variable with their rivals in their place if that raises its p-value, and whether so."""
+    rivals = [part.rival or part for part in parts]
+    raised = any(part.rival for part in parts) and combined_pvalue(rivals) > combined_pvalue(parts)
+    return (rivals if raised else parts), raised
+
+
+def _contradicts(rival: Score, score: Score) -> bool:
+    """Hausman's (1978) test of the effect behind the p-value of ``score``, with a variance from the clusters."""
+    own, other = score.by_cluster, rival.by_cluster
+    if own is None or other is None:
+        return False
+    straight, curved = (special.chdtrc(len(z), z @ z) for z in (score.linear, score.all_terms))
+    linear = straight / LINEAR_SHARE <= curved / (1 - LINEAR_SHARE)
+    ours, theirs, terms = (slice(len(each) if linear else None) for each in (score.linear, rival.linear, score.step))
+    # Without bias, the rival's scores are about transfer @ the own ones.
+    transfer = other.response[theirs, terms] @ np.linalg.pinv(own.response[ours, terms])
+    expected = transfer @ own.totals[ours]
+    shortfall = expected @ (expected - other.totals[theirs])
+    error = np.linalg.norm(expected @ (transfer @ own.shares[ours] - other.shares[theirs]))
+    return bool(shortfall > max((1 - _LEFT_SHARE) * (expected @ expected), _ERRORS * error))
