@@ -8,7 +8,7 @@ from typing import Any
 
 import pyknock
 from pyknock.families import FAMILIES
-from pyknock.study.description import ROW_ARGUMENTS
+from pyknock.study.description import ROW_ARGUMENTS, WORKING_CORRELATIONS
 
 _EXIT_CODES = "Exit codes: 0 success, 1 the run failed, 2 a mistake in the arguments or the data."
 _GENERATORS = ["vae", "catvae", "gaussian", "fixed"]
@@ -58,6 +58,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     test = command("test", "give each column a p-value for its tie to a response, and write them as CSV")
     _add_analysis(test)
+    test.add_argument(
+        "--working-correlation",
+        choices=WORKING_CORRELATIONS,
+        help="with --clusters: independence if the response may depend on other visits' values (default: exchangeable)",
+    )
     _add_generator(test, ["vae", "catvae", "gaussian", "auto"])
     _add_table(test)
 

@@ -42,7 +42,11 @@ def demo(options: Namespace) -> None:
 
 
 def test(options: Namespace) -> None:
+    if options.working_correlation and not options.clusters:
+        raise ValueError("--working-correlation is that of the rows of a cluster. Give --clusters, or leave it out.")
     X, y, shared, outcome = _analysis(options)
+    if options.working_correlation:
+        outcome["working_correlation"] = options.working_correlation
     result = pyknock.conditional_test(X, y, generator=_generator(options), **shared, **outcome)
     _say(in_flags(repr(result)).replace("summary()", "the CSV"), wrap=False)
     _finish(result, options, X, {**shared, "method": "conditional_test"})

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyknock._checks import check_flag, check_fraction, known_arguments
+from pyknock._checks import check_choice, check_flag, check_fraction, known_arguments
 from pyknock._random import Seed, as_seed
 from pyknock.conditional.evidence import PreparedTest, check_generator
 from pyknock.conditional.result import ConditionalTestResult
 from pyknock.conditional.trials import ConditionalMethod
 from pyknock.data import ColumnTypes
-from pyknock.study.description import Description
+from pyknock.study.description import WORKING_CORRELATIONS, Description
 from pyknock.study.reading import read_study
 from pyknock.study.simulation import choose_generator
 
@@ -32,6 +32,7 @@ def conditional_test(
     strata: Any = None,
     exposure: Any = None,
     clusters: Any = None,
+    working_correlation: str = "exchangeable",
     progress: bool | None = None,
 ) -> ConditionalTestResult:
     """Test whether ``y`` depends on each column of ``X`` given the others, and select by Benjamini-Hochberg.
@@ -56,12 +57,17 @@ def conditional_test(
         strata: For the Cox family, what gets a baseline hazard of its own: a column of X, or a label for each row.
         exposure: For the Poisson family, each row's time at risk or size: a column of X, or a number for each row.
         clusters: Which rows belong together, such as a patient's visits: a column of X, or a label for each row.
+        working_correlation: With ``clusters``, ``"exchangeable"`` or ``"independence"``. Choose independence if y may
+            depend on the x of another visit, or x on an earlier y. The Cox family always uses it.
         progress: Whether to show progress; by default only for a step that takes over five seconds.
     """
     description = Description.among(locals())
     fdr = check_fraction("fdr", fdr)
     check_flag("progress", progress is not None and progress)
     check_generator(generator)
+    independence = check_choice("working_correlation", working_correlation, WORKING_CORRELATIONS) == "independence"
+    if independence and clusters is None:
+        raise ValueError("`working_correlation` is that of the rows of a cluster. Give `clusters`, or leave it out.")
     seed = as_seed(random_state)
     study = read_study(X, y, family, generator, description)
     problem, rows, response = study.problem, study.rows, study.response
@@ -73,7 +79,7 @@ def conditional_test(
         fitted = problem.fit(generator, seed, progress)
     if random_state is None and fitted is not generator:
         seed = fitted.seed_
-    evidence = PreparedTest(problem, fitted, rows, seed, n_jobs, progress)(response)
+    evidence = PreparedTest(problem, fitted, rows, seed, n_jobs, progress)(response, independence)
     return ConditionalTestResult.from_evidence(
         problem,
         evidence,
@@ -84,4 +90,5 @@ def conditional_test(
         n_rows=len(rows),
         seed=seed,
         n_clusters=int(response.by_row["clusters"].max()) + 1 if "clusters" in response.by_row else None,
+        working_correlation=None if clusters is None else working_correlation,
     )

@@ -40,6 +40,7 @@ class ConditionalTestResult(Selected):
         n_rows: The number of rows that have an outcome.
         classes: The levels of a binomial or multinomial outcome.
         n_clusters: The number of ``clusters``, if they were given.
+        working_correlation: The one that was asked for, if there are clusters.
         seed: Pass it as ``random_state`` to repeat the analysis.
     """
 
@@ -56,6 +57,7 @@ class ConditionalTestResult(Selected):
     seed: int
     problem: Problem
     n_clusters: int | None = None
+    working_correlation: str | None = None
 
     @classmethod
     def from_evidence(cls, problem: Problem, evidence: Evidence, *, fdr: float, **rest: Any) -> ConditionalTestResult:
@@ -77,6 +79,8 @@ class ConditionalTestResult(Selected):
     def settings(self) -> dict[str, Any]:
         """How the analysis was run."""
         own = {name: getattr(self, name) for name in ("fdr", "family", "n_rows", "n_clusters", "seed")}
+        if self.working_correlation:
+            own["working_correlation"] = self.working_correlation
         return {"generator": type(self.generator).__name__, **own}
 
     def to_frame(self) -> pd.DataFrame:
@@ -111,6 +115,7 @@ class ConditionalTestResult(Selected):
     def summary(self, most: int | None = None) -> str:
         """The printed table, for the ``most`` variables with the least p-values or else for all."""
         clusters = f" in {self.n_clusters} clusters" if self.n_clusters else ""
+        clusters += ", working independence" if self.working_correlation == "independence" else ""
         how = f"{self.settings['generator']}, {self.family}, {self.n_rows} rows{clusters}, seed {self.seed}"
         return f"{self.headline}\n{how}\n\n{summarise(self).as_text(most)}"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from abc import abstractmethod
 from typing import Any, Self
 
@@ -16,7 +17,6 @@ from pyknock.conditional.procedure import conditional_test
 from pyknock.data import ColumnTypes
 from pyknock.data.response import MIN_ROWS
 from pyknock.knockoff_filter.procedure import select
-from pyknock.study.description import ROW_ARGUMENTS
 
 _TABLE = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan", "ensure_min_samples": MIN_ROWS}
 _OUTCOME = {"ensure_2d": False, "dtype": None, "ensure_all_finite": False}
@@ -41,8 +41,10 @@ class _Selector(SelectorMixin, BaseEstimator):
             setattr(self, name, arguments[name])
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        """A selector that was pickled before an argument existed was not given it."""
-        super().__setstate__({**dict.fromkeys(ROW_ARGUMENTS), **attributes})
+        """A selector that was pickled before an argument existed has its default."""
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {each.name: each.default for each in parameters if each.default is not each.empty}
+        super().__setstate__({**defaults, **attributes})
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
@@ -111,6 +113,7 @@ class ConditionalTestSelector(_Selector):
         strata: Any = None,
         exposure: Any = None,
         clusters: Any = None,
+        working_correlation: str = "exchangeable",
         n_jobs: int | None = None,
         random_state: Seed = None,
     ) -> None:

@@ -34,6 +34,7 @@ ROW_ARGUMENTS = {
     ),
     "clusters": RowArgument("which rows belong together, such as a patient's visits"),
 }
+WORKING_CORRELATIONS = ("exchangeable", "independence")  # Within clusters, for the test. The first is the default.
 COLUMN_ARGUMENTS = ("groups", "covariates", "exclude", "column_types")
 
 

@@ -9,6 +9,8 @@
 #'
 #' @inheritParams vae_select
 #' @param generator `"vae"`, `"catvae"`, `"gaussian"`, `"auto"`, or a result of [vae_fit()].
+#' @param working_correlation With `clusters`, `"exchangeable"` or `"independence"`. Choose independence if `y` may
+#'   depend on the `X` of another visit, or `X` on an earlier `y`. The Cox family always uses it.
 #' @param progress Whether to show progress; by default only for a step that takes over five seconds.
 #' @return A `pyknock_test` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
 #'   `selected` (1-based column numbers of `X`, with names), `pvalues`, `qvalues`, the `effects` with a row for
@@ -26,13 +28,14 @@ vae_test <- function(X, ...) {
 #' @export
 vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto", ..., groups = NULL,
                              covariates = NULL, exclude = NULL, column_types = NULL, strata = NULL, exposure = NULL,
-                             clusters = NULL, n_jobs = NULL, progress = NULL, seed = NULL) {
+                             clusters = NULL, working_correlation = "exchangeable", n_jobs = NULL, progress = NULL,
+                             seed = NULL) {
   columns <- columns_for_python(X, groups, covariates, column_types, exclude)
   colnames(X) <- column_names(X)
   found <- run(
     "test", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...),
     family = family_name(family, y), n_jobs = n_jobs, progress = progress, random_state = draw_seed(seed),
-    .more = c(columns, rows_for_python(X, environment()))
+    working_correlation = working_correlation, .more = c(columns, rows_for_python(X, environment()))
   )
   columns <- exclude_unused(columns, found$unused)
   named <- function(values) stats::setNames(values, found$table$variable)

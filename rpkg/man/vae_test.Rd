@@ -22,6 +22,7 @@ vae_test(X, ...)
   strata = NULL,
   exposure = NULL,
   clusters = NULL,
+  working_correlation = "exchangeable",
   n_jobs = NULL,
   progress = NULL,
   seed = NULL
@@ -72,6 +73,9 @@ A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \c
 
 \item{clusters}{Which rows belong together, such as a patient's visits: a column, or a label for each row.
 \code{\link[=vae_select]{vae_select()}} refuses them unless the rows of a cluster are unrelated in \code{X}, or the same throughout.}
+
+\item{working_correlation}{With \code{clusters}, \code{"exchangeable"} or \code{"independence"}. Choose independence if \code{y} may
+depend on the \code{X} of another visit, or \code{X} on an earlier \code{y}. The Cox family always uses it.}
 
 \item{n_jobs}{The number of processes for several draws; the result does not depend on it.}
 
