@@ -18,13 +18,14 @@ from pyknock.conditional.outcome import Search, fit
 from pyknock.conditional.score import LINEAR_SHARE, Score, combined_pvalue
 from pyknock.families.clustered import Clustered
 
-NOTE = (
-    "tested under working independence, which shows much less of an effect: y may depend on its value at other visits"
-)
-# Judgements, checked by benchmarks.cluster_families. A p-value above the first is not selected at a usual FDR. The
-# working correlation is distrusted if independence leaves under this share of the effect, and if that shortfall is
-# this many standard errors. Where the effect is all bias, independence leaves none of it.
-_CHECKED_BELOW, _LEFT_SHARE, _ERRORS = 0.2, 0.5, 1.645
+_NOTE = "seems tied to y at other visits, so it has the effect under working independence, and the larger p-value"
+_CHECKED_BELOW = 0.2  # A larger p-value is not selected at a usual FDR.
+# Judgements, checked by benchmarks.cluster_families. The working correlation is distrusted on either of two signs.
+# One is this z against the noise of neighbouring rows, which one variable in a hundred reaches by chance.
+_CARRYOVER = 3.3
+# The other needs no order of the rows: independence leaves under this share of the effect, and the shortfall is this
+# many standard errors. Where the effect is all bias, independence leaves none of it.
+_LEFT_SHARE, _ERRORS = 0.5, 1.645
 
 GroupTest = Callable[[int, np.ndarray | None], Score]
 
@@ -45,7 +46,7 @@ def under_independence(search: Search) -> Search:
 def with_rivals(
     scores: dict[int, Score], search: Search, tester: Callable[[Search], GroupTest], left_out: Mapping[int, np.ndarray]
 ) -> dict[int, Score]:
-    """Give each score that independence contradicts the score under independence as its ``rival``."""
+    """Give each score that seems biased the score under independence as its ``rival``."""
     if not isinstance(search.family, Clustered) or not search.family.working_correlation:
         return scores
     small = [group for group, score in scores.items() if combined_pvalue([score]) < _CHECKED_BELOW]
@@ -53,16 +54,19 @@ def with_rivals(
         return scores
     test, checked = tester(under_independence(search)), dict(scores)
     for group in small:
-        if _contradicts(rival := test(group, left_out.get(group)), scores[group]):
-            checked[group] = replace(scores[group], rival=rival)
+        score, rival = scores[group], test(group, left_out.get(group))
+        if (score.by_cluster and score.by_cluster.carryover > _CARRYOVER) or _contradicts(rival, score):
+            checked[group] = replace(score, rival=rival)
     return checked
 
 
-def settle(parts: list[Score]) -> tuple[list[Score], bool]:
-    """The comparisons of one variable with their rivals in their place if that raises its p-value, and whether so."""
+def settle(parts: list[Score]) -> tuple[float, list[Score], str]:
+    """From the comparisons of one variable: its p-value, the scores that give its effects, and a note or none."""
+    pvalue = combined_pvalue(parts)
+    if not any(part.rival for part in parts):
+        return pvalue, parts, ""
     rivals = [part.rival or part for part in parts]
-    raised = any(part.rival for part in parts) and combined_pvalue(rivals) > combined_pvalue(parts)
-    return (rivals if raised else parts), raised
+    return max(pvalue, combined_pvalue(rivals)), rivals, _NOTE
 
 
 def _contradicts(rival: Score, score: Score) -> bool:

@@ -15,7 +15,7 @@ from pyknock._threads import one_thread
 from pyknock.conditional import carryover
 from pyknock.conditional.basis import Basis
 from pyknock.conditional.instruments import expected_terms, make_instruments
-from pyknock.conditional.score import Score, combined_pvalue, half_width
+from pyknock.conditional.score import Score, half_width
 from pyknock.conditional.terms import make_terms
 from pyknock.conditional.variables import score_variables
 from pyknock.data import Response
@@ -102,10 +102,9 @@ class PreparedTest:
             }
         effects, notes = [], dict(instruments.notes)
         for group in instruments.groups:
-            parts, raised = carryover.settle([part[group] for part in scores.values()])
-            for j in problem.candidates[problem.groups == group] if raised else ():
-                notes[j] = f"{notes[j]}; {carryover.NOTE}" if j in notes else carryover.NOTE
-            pvalues[group] = combined_pvalue(parts)
+            pvalues[group], parts, note = carryover.settle([part[group] for part in scores.values()])
+            for j in problem.candidates[problem.groups == group] if note else ():
+                notes[j] = f"{notes[j]}; {note}" if j in notes else note
             if not any(len(part.linear) for part in parts):
                 members = problem.candidates[problem.groups == group]
                 notes.update(dict.fromkeys(members, "not tested: too few rows are left to compare"))

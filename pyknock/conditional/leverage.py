@@ -21,7 +21,7 @@ class ClusterAdjustment(Adjustment):
     def __init__(self, working: Working, fitted: np.ndarray, ridge: Ridge, members: Members) -> None:
         super().__init__(working, fitted, ridge)
         self.members = members
-        # What a shift of its whole cluster does to each row's residual. Cox's curvature is blind to a shift of all rows.
+        # How far each row's residual moves with its cluster. Cox's full curvature would give 0, so take its diagonal.
         correlated = isinstance(working, ClusteredWorking)
         self.row_weights = working.weigh(np.ones(len(working.weights))) if correlated else working.weights
         # The regression of each cluster's indicator on the controls.

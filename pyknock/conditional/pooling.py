@@ -6,38 +6,10 @@ its null law comes from the correlation of the clusters' own scores.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import linalg, optimize, special
 
-from pyknock.families.base import SingleIndex
-from pyknock.families.clustered import Clustered
-from pyknock.families.working import Working
-
-
-@dataclass(frozen=True)
-class ClusterScores:
-    """The ``totals`` of some scores, and scores x clusters of ``shares`` in their noise, for the clusters ``labels``.
-
-    Slopes b on the variable's instruments would move the totals by ``response`` @ b.
-    """
-
-    labels: np.ndarray
-    shares: np.ndarray
-    totals: np.ndarray
-    response: np.ndarray
-
-
-def cluster_scores(
-    family: SingleIndex, working: Working, directions: np.ndarray, noise: np.ndarray, instruments: np.ndarray
-) -> ClusterScores | None:
-    """Those of ``directions``, if the family has clusters."""
-    if not isinstance(family, Clustered):
-        return None
-    shares = family.members.sums(working.contributions(directions, noise))
-    response = working.weigh(directions) @ instruments.T
-    return ClusterScores(family.members.labels, shares, directions @ working.residual, response)
+from pyknock.conditional.cluster_scores import ClusterScores
 
 
 def pooled_pvalue(parts: list[tuple[np.ndarray, ClusterScores | None]]) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from pyknock.conditional.adjustment import Adjustment
-from pyknock.conditional.pooling import ClusterScores, cluster_scores, pooled_pvalue
+from pyknock.conditional.cluster_scores import ClusterScores, cluster_scores
+from pyknock.conditional.pooling import pooled_pvalue
 from pyknock.conditional.tails import corrected_score, normal_score
 from pyknock.families.base import SingleIndex
 from pyknock.families.variance import NullLaw
@@ -36,7 +37,7 @@ class Score:
     error: np.ndarray
     dof: float
     by_cluster: ClusterScores | None = None
-    rival: Score | None = None  # The score under working independence, where that contradicts this one.
+    rival: Score | None = None  # The score under working independence, where this one seems biased.
 
 
 def score_test(

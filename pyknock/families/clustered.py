@@ -28,6 +28,9 @@ class Members:
     def __init__(self, clusters: np.ndarray) -> None:
         self.labels, self.codes, self.sizes = np.unique(clusters, return_inverse=True, return_counts=True)
         self._matrix = sparse.csr_array((np.ones(len(clusters)), (self.codes, np.arange(len(clusters)))))
+        order = np.argsort(self.codes, kind="stable")
+        # Pairs of an earlier and a later row that follow each other among the rows of their cluster.
+        self.successive = np.array([order[:-1], order[1:]])[:, np.diff(self.codes[order]) == 0]
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Terms x clusters, from terms x rows."""

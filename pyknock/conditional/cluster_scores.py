@@ -1,0 +1,48 @@
+"""A variable's scores cluster by cluster, from which their correlation with other scores can be told."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyknock.families.base import SingleIndex
+from pyknock.families.clustered import Clustered, Members
+from pyknock.families.working import Working
+
+
+@dataclass(frozen=True)
+class ClusterScores:
+    """The ``totals`` of some scores, and scores x clusters of ``shares`` in their noise, for the clusters ``labels``.
+
+    Slopes b on the variable's instruments would move the totals by ``response`` @ b. ``carryover`` is the largest
+    z of a tested term against the noise in the cluster's next row, or in its previous one.
+    """
+
+    labels: np.ndarray
+    shares: np.ndarray
+    totals: np.ndarray
+    response: np.ndarray
+    carryover: float
+
+
+def cluster_scores(
+    family: SingleIndex, working: Working, directions: np.ndarray, noise: np.ndarray, instruments: np.ndarray
+) -> ClusterScores | None:
+    """Those of ``directions``, if the family has clusters."""
+    if not isinstance(family, Clustered):
+        return None
+    shares = family.members.sums(working.contributions(directions, noise))
+    response = working.weigh(directions) @ instruments.T
+    carryover = _carryover(family.members, directions, noise)
+    return ClusterScores(family.members.labels, shares, directions @ working.residual, response, carryover)
+
+
+def _carryover(members: Members, directions: np.ndarray, noise: np.ndarray) -> float:
+    largest = 0.0
+    for rows, neighbours in (members.successive, members.successive[::-1]):
+        products = np.zeros_like(directions)
+        products[:, rows] = directions[:, neighbours] * noise[rows]
+        sums = members.sums(products)
+        largest = max(largest, np.max(np.abs(sums.sum(axis=1)) / (np.linalg.norm(sums, axis=1) + 1e-300)))
+    return float(largest)
