@@ -1,4 +1,4 @@
-"""A variable's scores cluster by cluster, from which their correlation with other scores can be told."""
+"""A variable's scores cluster by cluster: what they have in common with other scores, and what they rest on."""
 
 from __future__ import annotations
 
@@ -9,6 +9,9 @@ import numpy as np
 from pyknock.families.base import SingleIndex
 from pyknock.families.clustered import Clustered, Members
 from pyknock.families.working import Working
+
+# A judgement: the most that two clusters may add to a normal score. Alone, they then give no p-value below 0.1.
+_TWO_CLUSTERS = 1.645
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,20 @@ def cluster_scores(
     response = working.weigh(directions) @ instruments.T
     carryover = _carryover(family.members, directions, noise)
     return ClusterScores(family.members.labels, shares, directions @ working.residual, response, carryover)
+
+
+def limit_clusters(family: SingleIndex, working: Working, directions: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Shrink the normal ``scores`` of whitened ``directions`` where they rest on one or two clusters.
+
+    A variance cannot show this: a cluster that is far out in both x and y is fitted by the slope under test.
+    """
+    length = float(np.linalg.norm(scores))
+    if not isinstance(family, Clustered) or length <= _TWO_CLUSTERS:
+        return scores
+    found = (directions @ working.residual) @ directions
+    parts = family.members.sums(working.contributions(found[None], working.residual))[0]
+    share = min(np.sort(parts)[-2:].sum() / parts.sum(), 1)
+    return scores * min(1, 1 - share + _TWO_CLUSTERS / length)
 
 
 def _carryover(members: Members, directions: np.ndarray, noise: np.ndarray) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pyknock.conditional.adjustment import Adjustment
-from pyknock.conditional.cluster_scores import ClusterScores, cluster_scores
+from pyknock.conditional.cluster_scores import ClusterScores, cluster_scores, limit_clusters
 from pyknock.conditional.pooling import pooled_pvalue
 from pyknock.conditional.tails import corrected_score, normal_score
 from pyknock.families.base import SingleIndex
@@ -53,9 +53,9 @@ def score_test(
     noise, dof = family.noise(working, directions, residual, dof)
     straight = directions[:n_linear]
     law = family.null_law(working, straight, noise, dof)
-    scores = everything = _normal_scores(straight, working, law)
+    scores = everything = _normal_scores(family, straight, working, law)
     if len(directions) > n_linear:
-        everything = _normal_scores(directions, working, family.null_law(working, directions, noise, dof))
+        everything = _normal_scores(family, directions, working, family.null_law(working, directions, noise, dof))
     by_cluster = cluster_scores(family, working, directions, noise, instruments)
 
     # Instrumental-variable estimates: a change b of the slopes moves the linear scores by response @ b.
@@ -80,11 +80,12 @@ def combined_pvalue(parts: list[Score]) -> float:
     return float(np.clip(pvalue, 1e-300, _BELOW_ONE))
 
 
-def _normal_scores(directions: np.ndarray, working: Working, law: NullLaw) -> np.ndarray:
+def _normal_scores(family: SingleIndex, directions: np.ndarray, working: Working, law: NullLaw) -> np.ndarray:
     whitened = np.linalg.inv(np.linalg.cholesky(law.covariance)) @ directions
     centred = whitened - (whitened @ working.weights / working.weights.sum())[:, None]  # Cox's has no intercept.
     pairs = zip(whitened @ working.residual, centred, strict=True)
-    return np.array([corrected_score(normal_score(t, law.dof), each, law.noise) for t, each in pairs])
+    scores = np.array([corrected_score(normal_score(t, law.dof), each, law.noise) for t, each in pairs])
+    return limit_clusters(family, working, whitened, scores)
 
 
 def half_width(score: Score) -> np.ndarray:
