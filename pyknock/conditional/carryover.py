@@ -18,7 +18,10 @@ from pyknock.conditional.outcome import Search, fit
 from pyknock.conditional.score import LINEAR_SHARE, Score, combined_pvalue
 from pyknock.families.clustered import Clustered
 
-_NOTE = "seems tied to y at other visits, so it has the effect under working independence, and the larger p-value"
+_NOTE = (
+    "seems tied to y at other visits, so the p-value is at least that under independence, but the effect may be "
+    "biased; see `working_correlation`"
+)
 _CHECKED_BELOW = 0.2  # A larger p-value is not selected at a usual FDR.
 # Judgements, checked by benchmarks.cluster_families. The working correlation is distrusted on either of two signs.
 # One is this z against the noise of neighbouring rows, which one variable in a hundred reaches by chance.
@@ -60,13 +63,12 @@ def with_rivals(
     return checked
 
 
-def settle(parts: list[Score]) -> tuple[float, list[Score], str]:
-    """From the comparisons of one variable: its p-value, the scores that give its effects, and a note or none."""
+def guarded_pvalue(parts: list[Score]) -> tuple[float, str]:
+    """The p-value from the comparisons of one variable, or from their rivals if that is larger, and a note or none."""
     pvalue = combined_pvalue(parts)
     if not any(part.rival for part in parts):
-        return pvalue, parts, ""
-    rivals = [part.rival or part for part in parts]
-    return max(pvalue, combined_pvalue(rivals)), rivals, _NOTE
+        return pvalue, ""
+    return max(pvalue, combined_pvalue([part.rival or part for part in parts])), _NOTE
 
 
 def _contradicts(rival: Score, score: Score) -> bool:

@@ -102,7 +102,8 @@ class PreparedTest:
             }
         effects, notes = [], dict(instruments.notes)
         for group in instruments.groups:
-            pvalues[group], parts, note = carryover.settle([part[group] for part in scores.values()])
+            parts = [part[group] for part in scores.values()]
+            pvalues[group], note = carryover.guarded_pvalue(parts)
             for j in problem.candidates[problem.groups == group] if note else ():
                 notes[j] = f"{notes[j]}; {note}" if j in notes else note
             if not any(len(part.linear) for part in parts):
