@@ -108,3 +108,14 @@ def test_a_mistake_gets_one_message_and_exit_code_2(arguments, message, table, c
     code, out, err = run(capsys, f"select {arguments}")
     assert (code, out) == (2, "")
     assert re.match(f"pyknock: error: .*{message}", err.splitlines()[-1])
+
+
+def test_the_working_correlation_reaches_the_test_and_needs_clusters(table, capsys):
+    table.iloc[:, -5:].assign(id=table.index // 3).to_csv("visits.csv", index=False)
+    command = "test visits.csv --response outcome --generator gaussian --working-correlation independence"
+    code, _, err = run(capsys, f"{command} --clusters id")
+    assert code == 0
+    assert "100 clusters, working independence" in err
+    code, _, err = run(capsys, command)
+    assert code == 2
+    assert "Give --clusters" in err

@@ -42,3 +42,17 @@ def test_the_variance_is_that_of_generalised_least_squares(varies, rng):
     law = family.null_law(working, x[None] / np.sqrt(curvature), working.residual, 11_999)
     information = np.sum(x.reshape(-1, 4) @ np.linalg.inv(4 + np.eye(4)) * x.reshape(-1, 4))
     assert law.covariance[0, 0] / curvature == pytest.approx(1 / information, rel=0.2)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "cox"])
+def test_without_a_working_correlation_the_floor_still_has_the_correlation(family, rng):
+    """Ten correlated visits of a patient are worth only a few independent rows."""
+    patient = np.repeat(np.arange(300), 10)
+    level = rng.standard_normal(300)[patient] + rng.standard_normal(3000)
+    inner = family_of(read_response(np.c_[np.exp(level), np.ones(3000)] if family == "cox" else level, family))
+    clustered = Clustered(inner, patient, inner.start()).independent()
+    working, floors = clustered.working(inner.start()), []
+    for x in (rng.standard_normal(300)[patient], rng.standard_normal(3000)):
+        direction = (x - x.mean())[None] / np.sqrt(working.gram((x - x.mean())[None]))
+        floors.append(clustered._inner_law(working, direction, working.residual, 2998).covariance[0, 0])
+    assert 3.5 < floors[0] / floors[1] < 9

@@ -102,3 +102,13 @@ test_that("a formula passes on the arguments that describe columns, and the name
   marginal <- function(X, Xk, y) drop(abs(cor(X, y)) - abs(cor(Xk, y)))
   expect_identical(vae_select(y ~ ., frame, 0.1, "gaussian", marginal, seed = 1)$settings$statistic, "marginal")
 })
+
+test_that("the working correlation reaches the test and its report, and needs clusters", {
+  needs_backend()
+  formula <- weight ~ Time + as.integer(Diet) + cluster(Chick)
+  default <- vae_test(formula, ChickWeight, generator = "gaussian", seed = 1)
+  plain <- vae_test(formula, ChickWeight, generator = "gaussian", working_correlation = "independence", seed = 1)
+  expect_false(identical(default$pvalues, plain$pvalues))
+  expect_true(any(grepl("working_correlation", readLines(write_report(plain, withr::local_tempfile())))))
+  expect_error(vae_test(weight ~ Time, ChickWeight, working_correlation = "independence"), "clusters")
+})
