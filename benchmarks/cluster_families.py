@@ -124,8 +124,8 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--correlation", choices=WORKING_CORRELATIONS, default="exchangeable")
-    parser.add_argument("--draws", type=int, default=20, help="tables for each case")
-    parser.add_argument("--outcomes", type=int, default=10, help="outcomes for each table and family")
+    parser.add_argument("--draws", type=int, default=50, help="tables for each case")
+    parser.add_argument("--outcomes", type=int, default=4, help="outcomes for each table and family")
     options = parser.parse_args()
     tasks = product(options.cases, options.families, [options.correlation], [options.outcomes], range(options.draws))
     folder = options.runs / f"cluster-families-{options.seed}"
