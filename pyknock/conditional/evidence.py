@@ -11,33 +11,44 @@ from pyknock._checks import warn
 from pyknock._parallel import jobs_for, run_all
 from pyknock._progress import Progress
 from pyknock._random import stream
-from pyknock._threads import one_thread
-from pyknock.conditional import carryover
+from pyknock._threads import in_threads, one_thread, spans
 from pyknock.conditional.basis import Basis
+from pyknock.conditional.findings import Finding, note_on, pvalue_of
 from pyknock.conditional.instruments import expected_terms, make_instruments
+from pyknock.conditional.null_fit import MIN_CASES
 from pyknock.conditional.score import Score, half_width
+from pyknock.conditional.surfaces import unconverged_networks
 from pyknock.conditional.terms import make_terms
-from pyknock.conditional.variables import score_variables
+from pyknock.conditional.trees import Trees
+from pyknock.conditional.variables import GroupTests
 from pyknock.data import Response
-from pyknock.data.derived import find_relations
+from pyknock.data.derived import find_relations, relations_skipped
 from pyknock.families.reading import family_of
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.generators.second_order.fixed import FixedXKnockoffs
+from pyknock.multiplicity.bh import bh_qvalues
 from pyknock.study.draws import redraw_columns
 from pyknock.study.problem import Problem
 
-# A judgement: with fewer events than this, no approximation of a tail is worth printing.
-MIN_CASES = 10
+# Judgements. A variable is checked if it would be selected at this FDR. So are the leading p-values under this level,
+# from the least number in a wide table to the greatest: a check costs in proportion to the number of columns.
+_CHECKED_FDR, _CHECKED_LEVEL = 0.2, 0.05
+_LEADERS, _LEADERS_TIMES_COLUMNS = (3, 20), 20_000
+_CHECKS_AT_A_TIME = 8  # Between them, the calling thread shows the progress.
 _EFFECT_COLUMNS = ["column", "term", "effect", "lower", "upper", "sd"]
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """A p-value for each group, ``effects`` with a row for each linear term, and ``notes`` by column of the table."""
+    """A p-value for each group, ``effects`` with a row for each linear term, and ``notes`` by column of the table.
+
+    ``skipped`` says in sentences what was too large to do in full.
+    """
 
     pvalues: np.ndarray
     effects: pd.DataFrame
     notes: dict[int, str]
+    skipped: tuple[str, ...] = ()
 
 
 def check_generator(generator: object) -> None:
@@ -60,11 +71,12 @@ class PreparedTest:
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self.problem, self.progress = problem, progress
+        self.problem, self.rows, self.seed, self.progress = problem, rows, seed, progress
         table = problem.table.take(rows)
         with one_thread():
             self.terms = make_terms(table, problem.all_groups)
             relations = find_relations(problem.table)
+        self.skipped = [sentence] if (sentence := relations_skipped(problem.table)) else []
         # A mean of 16 redraws is several percent noise. Where more are cheap, they add power and make seeds agree.
         cells = problem.table.values.size
         batches = (16, 16) if cells <= 2**17 else (8, 8) if cells <= 2**20 else (8,)
@@ -77,42 +89,69 @@ class PreparedTest:
             expected = np.mean([expected, *others], axis=0)
         if len(rows) < expected.shape[1]:
             expected = expected[:, rows]
+        self.trees = Trees(table, problem.all_groups)
         self.instruments = make_instruments(table, self.terms, expected, problem.candidates, relations)
 
-    def __call__(self, response: Response, independence: bool = False) -> Evidence:
-        """With ``independence``, the rows of a cluster get no working correlation."""
-        problem, instruments = self.problem, self.instruments
-        pvalues = np.ones(len(problem.labels))
+    def __call__(self, response: Response, independence: bool = False, fdr: float = _CHECKED_FDR) -> Evidence:
+        """With ``independence``, the rows of a cluster get no working correlation.
+
+        Every variable that Benjamini-Hochberg could select at ``fdr`` is checked.
+        """
+        problem = self.problem
         families = family_of(response).comparisons()
-        usable = [(label, family) for label, family in families if family.n_cases >= MIN_CASES]
+        usable = {label: family for label, family in families if family.n_cases >= MIN_CASES}
         if not usable:
-            note = f"not tested: y has fewer than {MIN_CASES} cases"
-            return Evidence(pvalues, pd.DataFrame(columns=_EFFECT_COLUMNS), dict.fromkeys(problem.candidates, note))
+            notes = dict.fromkeys(problem.candidates, f"not tested: y has fewer than {MIN_CASES} cases")
+            return Evidence(np.ones(len(problem.labels)), pd.DataFrame(columns=_EFFECT_COLUMNS), notes)
         for label, family in families:
             if family.n_cases < MIN_CASES:
                 warn(f"The comparison {label} of y has fewer than {MIN_CASES} cases, so it is left out of the tests.")
-        total = len(usable) * len(instruments.groups)
         clusters = response.by_row.get("clusters")
-        with one_thread(), Progress("Testing", total, "variable", self.progress) as bar:
-            scores = {
-                label: score_variables(
-                    family, self.terms, instruments, problem.adjusted, clusters, bar.advance, independence
-                )
-                for label, family in usable
-            }
-        effects, notes = [], dict(instruments.notes)
-        for group in instruments.groups:
-            parts = [part[group] for part in scores.values()]
-            pvalues[group], note = carryover.guarded_pvalue(parts)
-            for j in problem.candidates[problem.groups == group] if note else ():
-                notes[j] = f"{notes[j]}; {note}" if j in notes else note
-            if not any(len(part.linear) for part in parts):
-                members = problem.candidates[problem.groups == group]
-                notes.update(dict.fromkeys(members, "not tested: too few rows are left to compare"))
-            for label, part in zip(scores, parts, strict=True):
-                effects += self._effects(group, part, label)
-        frame = pd.DataFrame(effects, columns=_EFFECT_COLUMNS)
-        return Evidence(pvalues, frame.sort_values("column", kind="stable", ignore_index=True), notes)
+        with one_thread():
+            tests = [GroupTests(each, self.terms, problem.adjusted, clusters, independence) for each in usable.values()]
+            findings, pvalues = self._test(tests)
+            checked, passed_over = _to_check(pvalues, fdr)
+            for group, parts in self._check(tests, {group: findings[group] for group in checked}).items():
+                findings[group], pvalues[group] = parts, max(pvalues[group], pvalue_of(parts))
+
+        effects, notes = [], dict(self.instruments.notes)
+        for group, parts in findings.items():
+            for label, part in zip(usable, parts, strict=True):
+                effects += self._effects(group, part.score, label)
+            if note := note_on(parts, problem, self.rows):
+                for j in problem.candidates[problem.groups == group]:
+                    notes[j] = f"{notes[j]}; {note}" if j in notes and not note.startswith("not") else note
+        skipped = [*self.skipped, *(sentence for each in tests for sentence in each.skipped())]
+        if passed_over:
+            skipped.append(
+                f"Dominant rows and missed shapes were not searched for behind {passed_over} of the p-values under "
+                f"{_CHECKED_LEVEL}, which are too large to be selected."
+            )
+        frame = pd.DataFrame(effects, columns=_EFFECT_COLUMNS).sort_values("column", kind="stable", ignore_index=True)
+        return Evidence(pvalues, frame, notes, tuple(dict.fromkeys(skipped)))
+
+    def _test(self, tests: list[GroupTests]) -> tuple[dict[int, list[Finding]], np.ndarray]:
+        findings, pvalues = {}, np.ones(len(self.problem.labels))
+        with Progress("Testing", len(self.instruments.groups), "variable", self.progress) as bar:
+            for group in self.instruments.groups:
+                variable = self.instruments.variable(group, self.terms)
+                findings[group] = [each.test(variable) for each in tests]
+                pvalues[group] = pvalue_of(findings[group])
+                bar.advance()
+        return findings, pvalues
+
+    def _check(self, tests: list[GroupTests], findings: dict[int, list[Finding]]) -> dict[int, list[Finding]]:
+        def check(group: int) -> list[Finding]:
+            variable, rng = self.instruments.variable(group, self.terms, pure=True), stream(self.seed, f"check {group}")
+            pairs = zip(tests, findings[group], strict=True)
+            return [each.check(variable, first, self.trees, rng) for each, first in pairs]
+
+        groups, checked = list(findings), []
+        with unconverged_networks(), Progress("Checking", len(groups), "variable", self.progress) as bar:
+            for span in spans(len(groups), _CHECKS_AT_A_TIME):
+                checked += in_threads(check, groups[span], self.terms.values.size)
+                bar.advance(span.stop - span.start)
+        return dict(zip(groups, checked, strict=True))
 
     def _effects(self, group: int, score: Score, comparison: str) -> list[tuple[object, ...]]:
         """The rows of `Evidence.effects`, in each column's own units."""
@@ -127,6 +166,15 @@ class PreparedTest:
             term = f"{contrast}; y: {comparison}" if comparison else contrast
             rows.append((j, term, slope / scale, (slope - width) / scale, (slope + width) / scale, sd))
         return rows
+
+
+def _to_check(pvalues: np.ndarray, fdr: float) -> tuple[list[int], int]:
+    """The groups to check, and the number of other small p-values. A check only raises, so no other is selected."""
+    small = pvalues < _CHECKED_LEVEL
+    checked = (bh_qvalues(pvalues) <= max(fdr, _CHECKED_FDR)) & (pvalues < 1)
+    leaders = np.argsort(pvalues, kind="stable")[: np.clip(_LEADERS_TIMES_COLUMNS // len(pvalues), *_LEADERS)]
+    checked[leaders] |= small[leaders]
+    return np.flatnonzero(checked).tolist(), int(np.sum(small & ~checked))
 
 
 def _expected_terms(

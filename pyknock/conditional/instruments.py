@@ -15,8 +15,10 @@ import numpy as np
 
 from pyknock._arrays import columns_of
 from pyknock._checks import listing
+from pyknock._threads import spans
 from pyknock.conditional.basis import MIN_LEVEL_ROWS, Basis
 from pyknock.conditional.forward import Pool, entry_bar
+from pyknock.conditional.null_fit import Variable
 from pyknock.conditional.terms import Terms, centred
 from pyknock.data import Response, Table
 from pyknock.data.derived import Relation
@@ -27,7 +29,8 @@ from pyknock.families.gaussian import Gaussian
 # likely an error of the generator than information.
 _LEAST_UNEXPLAINED = 1e-3
 _SHORTLIST = 60
-_MAX_PRODUCTS = 2e11  # A few seconds' work. A larger table relies on the generator and the model of y.
+# Double selection costs the square of the number of terms. With more, it waits until a variable is checked.
+_ALL_AT_ONCE = 5000
 
 
 @dataclass(frozen=True)
@@ -35,22 +38,32 @@ class Instruments:
     """Tested terms x rows of ``values``.
 
     ``groups`` lists the terms by which each group can be tested, the linear ones first. ``notes`` says for each
-    column why it is not tested, or only in part.
+    column why it is not tested, or only in part. ``pure`` is whether the double selection has been made.
     """
 
     values: np.ndarray
     groups: dict[int, np.ndarray]
     notes: dict[int, str]
+    pure: bool
+
+    def variable(self, group: int, terms: Terms, pure: bool = False) -> Variable:
+        """With ``pure``, the double selection is made now if it was put off."""
+        own = self.groups[group]
+        values = self.values[own]
+        if pure and not self.pure:
+            values = _purified(values, own, terms)
+        seen = terms.seen[np.unique(terms.column[own])].any(axis=0)
+        return Variable(group, terms.values[own].astype(float), values.astype(float), terms.linear[own].sum(), seen)
 
 
 def expected_terms(bases: list[Basis], n: int, redraws: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     """The mean of the tested terms over ``redraws``, each of which is some of the ``n`` rows and a table for them."""
-    spans = _spans(bases)
-    total, count = np.zeros((spans[-1].stop, n), np.float32), np.zeros(n, np.float32)
+    places = _places(bases)
+    total, count = np.zeros((places[-1].stop, n), np.float32), np.zeros(n, np.float32)
     for rows, drawn in redraws:
         count[rows] += 1
         own = slice(None) if len(rows) == n else rows
-        for basis, span, x in zip(bases, spans, columns_of(drawn), strict=True):
+        for basis, span, x in zip(bases, places, columns_of(drawn), strict=True):
             total[span, own] += basis.tested(x)
     return np.divide(total, count, out=total)
 
@@ -59,12 +72,12 @@ def make_instruments(
     table: Table, terms: Terms, expected: np.ndarray, candidates: np.ndarray, relations: list[Relation]
 ) -> Instruments:
     """``expected`` comes from `expected_terms`, and is overwritten."""
-    spans, notes = _spans(terms.bases), {}
+    places, notes = _places(terms.bases), {}
     groups: dict[int, list[int]] = defaultdict(list)
-    for basis, span, x, seen in zip(terms.bases, spans, columns_of(table.values), terms.seen, strict=True):
+    for basis, span, x, seen in zip(terms.bases, places, columns_of(table.values), terms.seen, strict=True):
         expected[span] = centred(basis.tested(x) - expected[span], seen)
     for j in candidates:
-        basis, own = terms.bases[j], np.arange(spans[j].start, spans[j].stop)
+        basis, own = terms.bases[j], np.arange(places[j].start, places[j].stop)
         line = own[: basis.n_linear]
         if not basis.n_linear:
             notes[j] = f"not tested: fewer than {MIN_LEVEL_ROWS} rows differ from the rest"
@@ -78,34 +91,36 @@ def make_instruments(
                 rare = listing(map(basis.label, basis.rare))
                 notes[j] = f"tested without the level {rare}, which has fewer than {MIN_LEVEL_ROWS} rows"
     ordered = {group: np.array(sorted(own, key=lambda term: not terms.linear[term])) for group, own in groups.items()}
-    if ordered:
-        _purify(expected, np.concatenate(list(ordered.values())), terms)
-    return Instruments(expected, ordered, notes)
+    if (pure := len(terms.values) <= _ALL_AT_ONCE) and ordered:
+        used = np.concatenate(list(ordered.values()))
+        expected[used] = _purified(expected[used], used, terms)
+    return Instruments(expected, ordered, notes, pure)
 
 
-def _purify(instruments: np.ndarray, used: np.ndarray, terms: Terms) -> None:
-    """Take out of each ``used`` instrument the terms of other groups that it clearly follows after all.
+def _purified(instruments: np.ndarray, own: np.ndarray, terms: Terms) -> np.ndarray:
+    """Take out of the instruments of the ``own`` terms, in place, the terms of other groups that they clearly follow.
 
     These are the generator's errors. Selecting controls for both x and y is the double selection of Belloni,
     Chernozhukov and Hansen (2014).
     """
     n, bar = instruments.shape[1], entry_bar(np.array(len(terms.values)))
-    if len(used) * terms.values.size > _MAX_PRODUCTS:
-        return
-    products = instruments[used] @ terms.values.astype(np.float32).T
-    for term, cross in zip(used, products, strict=True):
-        evidence = (cross / np.maximum(terms.rms, 1e-7)) ** 2 / (instruments[term] @ instruments[term] + 1e-30)
+    products = np.hstack(
+        [instruments @ terms.values[span].astype(np.float32).T for span in spans(len(terms.values), 512)]
+    )
+    for term, instrument, cross in zip(own, instruments, products, strict=True):
+        evidence = (cross / np.maximum(terms.rms, 1e-7)) ** 2 / (instrument @ instrument + 1e-30)
         evidence[terms.group == terms.group[term]] = 0
         if evidence.max() > bar:
             seen, shortlist = terms.seen[terms.column[term]], np.argsort(-evidence, kind="stable")[:_SHORTLIST]
             shortlist = shortlist[evidence[shortlist] > 0]
             controls = centred(terms.standardised(shortlist), seen)
-            family = Gaussian(Response(instruments[term].astype(float), NUMBERS))
+            family = Gaussian(Response(instrument.astype(float), NUMBERS))
             working = family.working(family.start())
             groups = np.repeat(terms.group[shortlist, None], 2, axis=1)
             pool = Pool(controls, groups, np.full(len(controls), bar), np.ones((1, n)), working, family.y, family)
             chosen = controls[pool.select(n // 20)]
-            instruments[term] -= np.linalg.lstsq(chosen.T, family.y, rcond=None)[0] @ chosen
+            instrument -= np.linalg.lstsq(chosen.T, family.y, rcond=None)[0] @ chosen
+    return instruments
 
 
 def _squared_correlation(instruments: np.ndarray, terms: np.ndarray) -> float:
@@ -121,6 +136,6 @@ def _sources(j: int, relations: list[Relation], groups: np.ndarray) -> list[int]
     return []
 
 
-def _spans(bases: list[Basis]) -> list[slice]:
+def _places(bases: list[Basis]) -> list[slice]:
     edges = np.cumsum([0, *(basis.n_tested for basis in bases)])
     return [slice(start, end) for start, end in pairwise(edges)]

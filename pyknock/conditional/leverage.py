@@ -18,23 +18,23 @@ _MAX_LEVERAGE = 0.75  # A judgement: a cluster that is fitted more closely than 
 class ClusterAdjustment(Adjustment):
     """Divides each cluster's mean residual by the root of 1 - its leverage, after Bell and McCaffrey (2002)."""
 
-    def __init__(self, working: Working, fitted: np.ndarray, ridge: Ridge, members: Members) -> None:
-        super().__init__(working, fitted, ridge)
+    def __init__(
+        self, working: Working, fitted: np.ndarray, groups: np.ndarray, ridge: Ridge, members: Members
+    ) -> None:
+        super().__init__(working, fitted, groups, ridge)
         self.members = members
         # How far each row's residual moves with its cluster. Cox's full curvature would give 0, so take its diagonal.
         correlated = isinstance(working, ClusteredWorking)
         self.row_weights = working.weigh(np.ones(len(working.weights))) if correlated else working.weights
         # The regression of each cluster's indicator on the controls.
         self.cross = members.sums(working.weigh(self.controls)).T
-        self.slopes = self.cross @ self.inverse
+        self.cluster_slopes = self.cross @ self.inverse
 
     def apply(self, instruments: np.ndarray, group: int) -> tuple[np.ndarray, np.ndarray, float]:
         adjusted, residual, dof = super().apply(instruments, group)
-        slopes, own = self.slopes, self.groups == group
-        if own.any():
-            slopes = slopes - slopes[:, own] @ np.linalg.solve(self.inverse[np.ix_(own, own)], self.inverse[own])
+        slopes = self.part([group]).removed_from(self.cluster_slopes)
         weights = self.members.sums(self.row_weights) + 1e-12
-        leverage = (np.sum(slopes * self.cross, axis=1) + slopes**2 @ self.penalty) / weights
+        leverage = (np.sum(slopes * self.cross, axis=1) + slopes**2 @ self.penalties) / weights
         # The degrees of freedom already give back the leverage of an average row.
         kept = np.clip((1 - leverage) * len(residual) / max(dof, 1), 1 - _MAX_LEVERAGE, 1)
         lost = self.members.sums(residual) / weights * (kept**-0.5 - 1)

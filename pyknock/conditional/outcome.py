@@ -29,19 +29,26 @@ _PRIOR, WEAK_PRIOR = 4.0, 0.01
 
 @dataclass(frozen=True)
 class Model:
-    """``terms`` x rows, of which the first is the constant, with the two ``groups`` that each is made from."""
+    """``terms`` x rows, of which the first is the constant, with a row of the ``groups`` that each is made from.
+
+    The ``straight`` terms are the constant and the linear ones.
+    """
 
     terms: np.ndarray
     groups: np.ndarray
     coefficients: np.ndarray
     eta: np.ndarray
+    straight: np.ndarray
 
     def uses(self, group: int) -> bool:
         return bool((self.groups == group).any())
 
-    def plus(self, terms: np.ndarray, groups: np.ndarray) -> Model:
+    def plus(self, terms: np.ndarray, groups: np.ndarray, straight: np.ndarray | bool = False) -> Model:
         coefficients = np.r_[self.coefficients, np.zeros(len(terms))]
-        return Model(np.vstack([self.terms, terms]), np.vstack([self.groups, groups]), coefficients, self.eta)
+        width = max(self.groups.shape[1], groups.shape[1])
+        padded = [np.pad(each, [(0, 0), (0, width - each.shape[1])], "edge") for each in (self.groups, groups)]
+        straight = np.r_[self.straight, np.broadcast_to(straight, len(terms))]
+        return Model(np.vstack([self.terms, terms]), np.vstack(padded), coefficients, self.eta, straight)
 
 
 class Search:
@@ -53,9 +60,10 @@ class Search:
 
     def __init__(self, family: SingleIndex, terms: Terms, forced: np.ndarray) -> None:
         self.family, self.terms = family, terms
+        self.room = int(min(family.size / _INFORMATION_PER_TERM, _MAX_TERMS))
         eta = family.start()
-        constant = Model(np.ones((1, len(eta))), np.full((1, 2), -1), np.zeros(1), eta)
-        self.empty = self.model = fit(constant.plus(*self.main_terms(forced)), family)
+        constant = Model(np.ones((1, len(eta))), np.full((1, 2), -1), np.zeros(1), eta, np.ones(1, bool))
+        self.empty = self.model = fit(constant.plus(*self.main_terms(forced), True), family)
         self.products = Products(terms, family.rows)
         self.marginal = self._promise(family.working(self.empty.eta))
         for turn in range(_MAX_ROUNDS):
@@ -68,6 +76,11 @@ class Search:
             if turn and np.array_equal(np.unique(before, axis=0), np.unique(self.model.groups, axis=0)):
                 break
 
+    @property
+    def is_full(self) -> bool:
+        """Whether the model stopped at the greatest size of any model, though the rows would have allowed more."""
+        return len(self.model.terms) - len(self.empty.terms) == _MAX_TERMS
+
     def main_terms(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """These terms in the outcome's rows, standardised, with their groups."""
         values = self.terms.standardised(which)[:, self.family.rows].astype(float, copy=False)
@@ -78,9 +91,8 @@ class Search:
 
         It is selected afresh. Terms that were chosen beside the group would have fitted all noise but its own.
         """
-        room = int(min(self.family.size / _INFORMATION_PER_TERM, _MAX_TERMS))
-        chosen = self.pool.select(room, without)
-        return fit(self.empty.plus(self.pool.terms[chosen], self.pool.groups[chosen]), self.family)
+        pool, chosen = self.pool, np.array(self.pool.select(self.room, without), dtype=int)
+        return fit(self.empty.plus(pool.terms[chosen], pool.groups[chosen], chosen < pool.n_linear), self.family)
 
     def _promise(self, working: Working) -> np.ndarray:
         """The size of each term's correlation with the residual, up to a common factor."""
@@ -118,11 +130,14 @@ def fit(model: Model, family: SingleIndex, precision: float = _PRIOR) -> Model:
     def objective(each: Model) -> float:
         return family.loss(each.eta) + float(prior @ each.coefficients**2) / 2
 
+    inverse, left = np.zeros((len(prior), len(prior))), -np.inf
     for _ in range(1 if family.linear else 50):
         working = family.working(model.eta)
         gradient = model.terms @ working.residual - prior * model.coefficients
-        step = stable_inverse(working.gram(model.terms) + np.diag(prior)) @ gradient
-        if gradient @ step < 1e-4 and not family.linear:
+        if gradient @ inverse @ gradient > left / 10:  # The last curvature serves while it makes good progress.
+            inverse = stable_inverse(working.gram(model.terms) + np.diag(prior))
+        step = inverse @ gradient
+        if (left := gradient @ step) < 1e-4 and not family.linear:
             break
         # Estimating equations have no objective to check a step by, so it is only kept from being wild.
         shift, before = step @ model.terms, objective(model)

@@ -37,7 +37,8 @@ def conditional_test(
 ) -> ConditionalTestResult:
     """Test whether ``y`` depends on each column of ``X`` given the others, and select by Benjamini-Hochberg.
 
-    Unlike `select`, it can select a single variable, and gives each one a p-value and an effect.
+    Unlike `select`, it can select a single variable, and gives each one a p-value and an effect. It is an asymptotic,
+    doubly robust score test, which is biased only by what the generator and its model of y both miss.
 
     Args:
         X: An array, sparse matrix, or pandas or polars data frame. It may have gaps.
@@ -79,7 +80,7 @@ def conditional_test(
         fitted = problem.fit(generator, seed, progress)
     if random_state is None and fitted is not generator:
         seed = fitted.seed_
-    evidence = PreparedTest(problem, fitted, rows, seed, n_jobs, progress)(response, independence)
+    evidence = PreparedTest(problem, fitted, rows, seed, n_jobs, progress)(response, independence, fdr)
     return ConditionalTestResult.from_evidence(
         problem,
         evidence,

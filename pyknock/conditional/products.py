@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from pyknock._threads import in_threads, spans
 from pyknock.conditional.forward import entry_bar
 from pyknock.conditional.terms import Terms
 from pyknock.data.features import standardise
 from pyknock.families.working import Working
 
-# Judgements, for speed. A product that is missed is left to the generator.
-_KEPT = 30  # Pairs from each screening.
-_ALL_PAIRS = 600  # With more linear terms than this, one of a pair must already be in the model.
-_SCREENED_ROWS = 20_000
+_KEPT = 30  # A judgement, for speed: the pairs from each screening.
+_BLOCK_PAIRS = 2**20
 
 
 class Products:
@@ -29,32 +28,45 @@ class Products:
     def screen(self, working: Working, active: np.ndarray) -> None:
         """Keep the pairs whose product best matches the residual. ``active`` groups are in the model already."""
         inside = np.isin(self.terms.group[self.linear], active)
-        first = np.flatnonzero(inside | (len(self.linear) <= _ALL_PAIRS))
-        if not len(first):
-            return
-        some = slice(None, None, len(self.rows) // _SCREENED_ROWS + 1)
-        soft = standardise(np.tanh(self._factors(self.linear, self.rows[some]))).astype(np.float32)
-        residual = (working.residual[some] / (working.residual.std() + 1e-300)).astype(np.float32)
-        weights = (working.weights[some] / working.weights.mean()).astype(np.float32)
-        evidence = ((soft[first] * residual) @ soft.T) ** 2 / ((soft[first] ** 2 * weights) @ (soft**2).T + 1e-6)
+        order, n_active = np.r_[self.linear[inside], self.linear[~inside]], int(inside.sum())
         # The bar is about the largest that chance gives among the pairs of its kind: 0, 1 or 2 of them active.
-        kind = inside[first, None].astype(int) + inside
-        counts = np.array([len(inside) ** 2 / 2, inside.sum() * len(inside), inside.sum() ** 2 / 2])
-        bars = entry_bar(counts)
-        column = self.terms.column[self.linear]
-        margin = np.where(column[first, None] == column, -np.inf, evidence - bars[kind])
-        count = min(2 * _KEPT + 2 * len(self.pairs), margin.size)
-        leading = np.argpartition(-margin, count - 1, axis=None)[:count]
+        bars = entry_bar(np.array([len(order) ** 2 / 2, n_active * len(order), n_active**2 / 2]))
         found: list[tuple[np.ndarray, float]] = []
-        for place in leading[np.argsort(-margin.flat[leading], kind="stable")]:
-            a, b = np.unravel_index(place, margin.shape)
-            pair = int(min(first[a], b)), int(max(first[a], b))
-            if np.isfinite(margin[a, b]) and pair not in self.pairs and len(found) < _KEPT:
+        for a, b in self._leading(order, n_active, bars, working):
+            pair = int(min(order[a], order[b])), int(max(order[a], order[b]))
+            if pair not in self.pairs and len(found) < _KEPT:
                 self.pairs.add(pair)
-                found.append((self.linear[list(pair)], bars[kind[a, b]]))
+                found.append((np.array(pair), bars[int(a < n_active) + int(b < n_active)]))
         self.values = np.vstack([self.values, *(self._forms(pair) for pair, _ in found)])
         self.groups = np.vstack([self.groups, *([self.terms.group[pair]] * 2 for pair, _ in found)])
         self.bars = np.r_[self.bars, np.repeat([bar for _, bar in found], 2)]
+
+    def _leading(self, order: np.ndarray, n_active: int, bars: np.ndarray, working: Working) -> np.ndarray:
+        """Pairs of positions in ``order``, from the one that is furthest above its bar. All pairs are tried."""
+        soft = np.empty((len(order), len(self.rows)), np.float32)
+        for span in spans(len(order), 256):
+            soft[span] = standardise(np.tanh(self._factors(order[span], self.rows)))
+        squares, column = soft**2, self.terms.column[order]
+        residual = (working.residual / (working.residual.std() + 1e-300)).astype(np.float32)
+        weights = (working.weights / working.weights.mean()).astype(np.float32)
+        active, count = (np.arange(len(order)) < n_active).astype(int), _KEPT + len(self.pairs)
+
+        def best_of(first: slice) -> np.ndarray:
+            later, size = slice(first.start, None), first.stop - first.start
+            margin = np.square((soft[first] * residual) @ soft[later].T)
+            margin /= (squares[first] * weights) @ squares[later].T + 1e-6
+            margin -= bars[active[first.start] + active[later]].astype(np.float32)
+            margin[column[first, None] == column[later]] = -np.inf
+            margin[:, :size][np.tril_indices(size)] = -np.inf
+            rows = _largest(margin.max(axis=1), count)
+            a, b = np.unravel_index(_largest(margin[rows].ravel(), count), margin[rows].shape)
+            return np.c_[margin[rows[a], b], first.start + rows[a], first.start + b]
+
+        size = max(_BLOCK_PAIRS // max(len(order), 1), 256)
+        others = [slice(n_active + span.start, n_active + span.stop) for span in spans(len(order) - n_active, size)]
+        best = np.vstack([np.empty((0, 3)), *in_threads(best_of, spans(n_active, size) + others, soft.size)])
+        best = best[np.isfinite(best[:, 0])]
+        return best[np.argsort(-best[:, 0], kind="stable")[:count], 1:].astype(int)
 
     def _factors(self, which: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return self.terms.standardised(which)[:, rows]
@@ -63,3 +75,7 @@ class Products:
         """The product of the two terms as they are, and with their tails pulled in."""
         factors = self._factors(pair, self.rows).astype(float)
         return standardise(np.array([factors.prod(axis=0), standardise(np.tanh(factors)).prod(axis=0)]))
+
+
+def _largest(values: np.ndarray, count: int) -> np.ndarray:
+    return np.argpartition(values, -count)[-count:] if len(values) > count else np.arange(len(values))

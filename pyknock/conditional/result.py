@@ -30,7 +30,7 @@ class ConditionalTestResult(Selected):
         selected: The 0-based indices of the selected columns, ascending.
         pvalues: For the hypothesis that y does not depend on the variable, given all the others.
         qvalues: The least ``fdr`` at which each variable is selected.
-        notes: Why a variable was not tested, or only in part; otherwise empty text.
+        notes: Why a variable was not tested, which rows its test left out, or what may bias it; otherwise empty text.
         effects: One row per slope, so several for a factor: its ``variable``, the ``term`` that says what is
             compared, the ``effect``, the ``lower`` and ``upper`` ends of its 95% interval, and the ``sd`` of a
             numeric variable. Effects are on the scale of the linear predictor, as in ``glm``.
@@ -41,6 +41,7 @@ class ConditionalTestResult(Selected):
         classes: The levels of a binomial or multinomial outcome.
         n_clusters: The number of ``clusters``, if they were given.
         working_correlation: The one that was asked for, if there are clusters.
+        skipped: Sentences on the safeguards that the table was too large for, in whole or in part.
         seed: Pass it as ``random_state`` to repeat the analysis.
     """
 
@@ -58,6 +59,7 @@ class ConditionalTestResult(Selected):
     problem: Problem
     n_clusters: int | None = None
     working_correlation: str | None = None
+    skipped: tuple[str, ...] = ()
 
     @classmethod
     def from_evidence(cls, problem: Problem, evidence: Evidence, *, fdr: float, **rest: Any) -> ConditionalTestResult:
@@ -68,7 +70,8 @@ class ConditionalTestResult(Selected):
         effects = evidence.effects.drop(columns="column")
         effects.insert(0, "variable", [problem.table.names[j] for j in evidence.effects.column])
         pvalues = problem.by_column(evidence.pvalues, np.nan)
-        return cls(np.flatnonzero(qvalues <= fdr), pvalues, qvalues, notes, effects, fdr, problem=problem, **rest)
+        selected = np.flatnonzero(qvalues <= fdr)
+        return cls(selected, pvalues, qvalues, notes, effects, fdr, problem=problem, skipped=evidence.skipped, **rest)
 
     @property
     def direction(self) -> np.ndarray:
@@ -127,4 +130,4 @@ def summarise(result: ConditionalTestResult) -> Summary:
     """What the printout, the plot and the report of a result are made from."""
     effect = family_class(result.family).effect
     variables = result.to_frame().iloc[result.problem.places]
-    return Summary(variables, result.effects, effect.ratio, effect.explain(result.classes))
+    return Summary(variables, result.effects, effect.ratio, effect.explain(result.classes), result.skipped)

@@ -37,7 +37,11 @@ class Score:
     error: np.ndarray
     dof: float
     by_cluster: ClusterScores | None = None
-    rival: Score | None = None  # The score under working independence, where this one seems biased.
+
+    @classmethod
+    def untested(cls, n_linear: int) -> Score:
+        unknown = np.full(n_linear, np.nan)
+        return cls(np.empty(0), np.empty(0), unknown, unknown, np.inf)
 
 
 def score_test(
@@ -47,9 +51,8 @@ def score_test(
     working = adjustment.working
     adjusted, residual, dof = adjustment.apply(instruments, group)
     directions, n_linear = _orthonormal(adjusted, working, len(linear))
-    unknown = np.full(len(linear), np.nan)
     if not n_linear or dof - len(directions) < 2:
-        return Score(np.empty(0), np.empty(0), unknown, unknown, np.inf)
+        return Score.untested(len(linear))
     noise, dof = family.noise(working, directions, residual, dof)
     straight = directions[:n_linear]
     law = family.null_law(working, straight, noise, dof)
@@ -61,6 +64,7 @@ def score_test(
     # Instrumental-variable estimates: a change b of the slopes moves the linear scores by response @ b.
     response = working.weigh(straight) @ linear.T
     if n_linear < len(linear) or np.linalg.svd(response, compute_uv=False)[-1] < 1e-8:
+        unknown = np.full(len(linear), np.nan)
         return Score(scores, everything, unknown, unknown, law.dof, by_cluster)
     solver = np.linalg.inv(response)
     error = np.sqrt(np.diag(solver @ law.covariance @ solver.T))

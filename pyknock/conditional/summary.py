@@ -20,13 +20,14 @@ class Summary:
     """``variables`` has a row for each candidate, and ``effects`` one for each slope.
 
     ``ratio`` is what the exponential of an effect is called, if anything. ``meaning`` starts the sentence that says
-    what an effect is.
+    what an effect is. ``skipped`` are remarks on the whole analysis.
     """
 
     variables: pd.DataFrame
     effects: pd.DataFrame
     ratio: str | None
     meaning: str
+    skipped: tuple[str, ...] = ()
 
     def forest_rows(self) -> pd.DataFrame:
         """The leading slopes with a ``label``, per standard deviation of a numeric variable."""
@@ -95,7 +96,8 @@ class Summary:
         notes = self.remarks()
         if most is not None and len(notes) > 6:
             notes = [*notes[:5], f"... and {len(notes) - 5} more notes."]
-        paragraphs = [textwrap.fill(text, 100, break_on_hyphens=False) for text in (*notes, self.explanation())]
+        texts = (*notes, *self.skipped, self.explanation())
+        paragraphs = [textwrap.fill(text, 100, break_on_hyphens=False) for text in texts]
         return "\n".join([*lines, "", *paragraphs])
 
     def _ranked_rows(self) -> pd.DataFrame:

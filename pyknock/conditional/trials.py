@@ -26,4 +26,4 @@ class ConditionalMethod:
 
 
 def _one_trial(test: PreparedTest, fdr: float, rng: np.random.Generator) -> Selects:
-    return lambda y: bh_qvalues(test(read_response(y)).pvalues) <= fdr
+    return lambda y: bh_qvalues(test(read_response(y), fdr=fdr).pvalues) <= fdr

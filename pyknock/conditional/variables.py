@@ -1,54 +1,101 @@
-"""The distilled conditional randomisation test (Liu, Katsevich, Janson and Ramdas, 2022) of every variable.
+"""A doubly robust score test of every variable: the covariance of its residual with the residual of y.
+
+It is the statistic of Shah and Peters (2020) and of Liu, Katsevich, Janson and Ramdas (2022). Its null variance
+comes from the residuals, and its null law is asymptotic.
 
 1. Fit a sparse model of y, and refit it without each variable that it uses.
-2. Adjust the variable's instruments for that model.
-3. Score them against its residual. The law of the score is approximated, so no p-value is bounded by the draws.
-4. Test again, without some rows, where a neighbour's gaps would bias the score.
+2. Adjust the variable's instruments for that model, and score them against its residual.
+3. Leave out the rows where another column's gaps would bias the score.
+4. If it could be selected, check it for dominant rows, and for shapes that the smooth terms miss.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 
-from pyknock.conditional.adjustment import Adjustment, Ridge
-from pyknock.conditional.carryover import under_independence, with_rivals
-from pyknock.conditional.gaps import biased_rows
-from pyknock.conditional.instruments import Instruments
-from pyknock.conditional.leverage import ClusterAdjustment
-from pyknock.conditional.outcome import WEAK_PRIOR, Model, Search, fit
-from pyknock.conditional.score import Score, score_test
+from pyknock.conditional.adjustment import MAX_CONTROLS, Ridge
+from pyknock.conditional.carryover import under_independence
+from pyknock.conditional.findings import Finding
+from pyknock.conditional.gaps import Gaps
+from pyknock.conditional.null_fit import NullFit, Variable
+from pyknock.conditional.outcome import Search
 from pyknock.conditional.terms import Terms
+from pyknock.conditional.trees import Trees
+from pyknock.conditional.variable import VariableTest
 from pyknock.families.base import SingleIndex
 from pyknock.families.clustered import Clustered
 
-_MAX_RIDGE_TERMS = 1200  # Beyond this, the cost of the ridge adjustment is out of all proportion.
+_KEPT_ENTRIES = 2**25  # The fits without a variable are kept for its check, as long as they take no more memory.
 
 
-def score_variables(
-    family: SingleIndex,
-    terms: Terms,
-    instruments: Instruments,
-    covariates: np.ndarray,
-    clusters: np.ndarray | None,
-    advance: Callable[[], None],
-    independence: bool = False,
-) -> dict[int, Score]:
-    """Test each group that has instruments, given the others and the columns in ``covariates``."""
-    forced = np.flatnonzero(terms.linear & (terms.rms > 0) & np.isin(terms.column, covariates))
-    search = _search(family, terms, forced, clusters)
-    tests = _GroupTests(under_independence(search) if independence else search, instruments)
-    scores = {}
-    for group in instruments.groups:
-        scores[group] = tests.test(group)
-        advance()
-    strength = {group: float(np.linalg.norm(score.linear)) for group, score in scores.items()}
-    left_out = biased_rows(terms, instruments.values, strength)
-    for group, rows in left_out.items():
-        scores[group] = tests.test(group, rows)
-    return with_rivals(scores, tests.search, lambda other: _GroupTests(other, instruments).test, left_out)
+class GroupTests:
+    """Tests variables against one comparison of y, given the others and the columns in ``covariates``."""
+
+    def __init__(
+        self, family: SingleIndex, terms: Terms, covariates: np.ndarray, clusters: np.ndarray | None, independence: bool
+    ) -> None:
+        forced = np.flatnonzero(terms.linear & (terms.rms > 0) & np.isin(terms.column, covariates))
+        search = _search(family, terms, forced, clusters)
+        self.search = under_independence(search) if independence else search
+        self.family, self.terms, self.model = self.search.family, terms, self.search.model
+        self.units = np.arange(terms.values.shape[1]) if clusters is None else clusters
+        others, groups = self.search.main_terms(self._ridge_terms())
+        self.common = NullFit(self.family, self.model, Ridge.of(others, groups[:, 0], self.family.size))
+        self.gaps = Gaps(terms, self.common)
+        self.started: dict[int, VariableTest] = {}
+
+    def test(self, variable: Variable) -> Finding:
+        test = self._start(variable)
+        if test.null is not self.common and len(self.started) * test.null.adjustment.controls.size < _KEPT_ENTRIES:
+            self.started[variable.group] = test
+        return test.finding(self.model.uses(variable.group))
+
+    def check(self, variable: Variable, first: Finding, trees: Trees, rng: np.random.Generator) -> Finding:
+        """The costly test. Far rows would mislead the search for shapes, and new shapes may show more rows to avoid."""
+        test = self.started.pop(variable.group, None)
+        if test is None or not np.array_equal(test.variable.instruments, variable.instruments):
+            test = self._start(variable)
+        test.avoid_dominant_rows()
+        before = test.null
+        test.adjust_for_shapes(trees, self.units, rng)
+        if test.null is not before:
+            test.avoid_gaps(self.gaps)
+            test.avoid_dominant_rows()
+        if np.array_equal(test.score.all_terms, first.score.all_terms):
+            return first
+        return test.finding(self.model.uses(variable.group))
+
+    def skipped(self) -> list[str]:
+        """What was too large to do in full, in sentences."""
+        ridge, said = self.common.ridge, []
+        if len(ridge.controls) < min(len(ridge.groups), len(self.model.eta)):
+            said.append(
+                f"Weak effects were adjusted for through the {len(ridge.controls)} leading principal components of "
+                f"{len(ridge.groups)} terms."
+            )
+        if self.search.is_full:
+            said.append(
+                f"The model of y stopped at its limit of {self.search.room} selected terms. What it lacks is left to "
+                "the generator."
+            )
+        return said
+
+    def _start(self, variable: Variable) -> VariableTest:
+        null = self.common
+        if self.model.uses(variable.group):
+            null = NullFit(self.family, self.search.select(without=variable.group), null.ridge)
+        test = VariableTest(null, variable)
+        test.avoid_gaps(self.gaps)
+        return test
+
+    def _ridge_terms(self) -> np.ndarray:
+        """All linear terms, and the curves of the variables in the model as far as the rows allow."""
+        terms = self.terms
+        usable = terms.rms > 0
+        linear = np.flatnonzero(terms.linear & usable)
+        curves = np.flatnonzero(~terms.linear & usable & np.isin(terms.group, self.model.groups))
+        room = min(self.family.size / 5, MAX_CONTROLS) - len(linear)
+        return np.r_[linear, curves] if len(curves) <= room else linear
 
 
 def _search(family: SingleIndex, terms: Terms, forced: np.ndarray, clusters: np.ndarray | None) -> Search:
@@ -62,48 +109,3 @@ def _search(family: SingleIndex, terms: Terms, forced: np.ndarray, clusters: np.
         for eta in (search.empty.eta, None):
             search = Search(Clustered(family, clusters, search.model.eta if eta is None else eta), terms, forced)
     return search
-
-
-class _GroupTests:
-    def __init__(self, search: Search, instruments: Instruments) -> None:
-        self.search, self.instruments = search, instruments
-        self.family, self.terms = search.family, search.terms
-        self.model = self.search.model
-        others, groups = self.search.main_terms(self._ridge_terms())
-        self.ridge = Ridge(others, groups[:, 0], self.family.size)
-        self.adjustment = self._adjustment(self.model, self.model.terms)
-
-    def test(self, group: int, left_out: np.ndarray | None = None) -> Score:
-        terms, rows = self.terms, self.family.rows
-        own = self.instruments.groups[group]
-        instruments = self.instruments.values[own].astype(float)
-        if left_out is not None:
-            instruments[:, left_out] = 0
-        instruments = instruments[:, rows]
-        linear = terms.values[own[terms.linear[own]]][:, rows].astype(float)
-        if not self.model.uses(group):
-            return score_test(self.family, self.adjustment, instruments, linear, group)
-        null = self.search.select(without=group)
-        score = score_test(self.family, self._adjustment(null, null.terms), instruments, linear, group)
-        if self.family.linear:
-            return score
-        # One step from zero falls short of a large effect, so the step is taken from the fitted slopes instead.
-        fitted = fit(null.plus(linear, np.full((len(linear), 2), group)), self.family, WEAK_PRIOR)
-        near = score_test(self.family, self._adjustment(fitted, null.terms), instruments[: len(linear)], linear, group)
-        return replace(score, step=fitted.coefficients[len(null.terms) :] + near.step, error=near.error)
-
-    def _adjustment(self, model: Model, controls: np.ndarray) -> Adjustment:
-        if isinstance(self.family, Clustered):
-            return ClusterAdjustment(self.family.working(model.eta), controls, self.ridge, self.family.members)
-        return Adjustment(self.family.working(model.eta), controls, self.ridge)
-
-    def _ridge_terms(self) -> np.ndarray:
-        """All linear terms, and the curves of the variables in the model as far as the rows allow."""
-        terms = self.terms
-        usable = terms.rms > 0
-        linear = np.flatnonzero(terms.linear & usable)
-        curves = np.flatnonzero(~terms.linear & usable & np.isin(terms.group, self.model.groups))
-        if len(linear) > _MAX_RIDGE_TERMS:
-            return linear[:0]
-        room = min(self.family.size / 5, _MAX_RIDGE_TERMS) - len(linear)
-        return np.r_[linear, curves] if len(curves) <= room else linear

@@ -109,6 +109,16 @@ class SingleIndex(Family):
         """The family with its further parameters estimated at ``eta``: itself, if it has none."""
         return self
 
+    def take(self, kept: np.ndarray) -> SingleIndex:
+        """The same family at these ascending positions among its rows."""
+        family = self._of(self.response.take(kept))
+        family.rows = kept if isinstance(self.rows, slice) else self.rows[kept]
+        return family
+
+    def _of(self, response: Response) -> SingleIndex:
+        """This family, with whatever further parameters it has, for another response."""
+        return type(self)(response)
+
     def comparisons(self) -> list[tuple[str, SingleIndex]]:
         return [("", self)]
 

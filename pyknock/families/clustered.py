@@ -81,11 +81,15 @@ class Clustered(SingleIndex):
         self.inner, self.effect, self.rows, self.linear = inner, inner.effect, inner.rows, inner.linear
         self.n_cases, self.size = inner.n_cases, inner.size
         self.members = Members(clusters[inner.rows])
-        sizes = self.members.sizes
         self.correlation = _correlation(inner.working(eta), self.members, inner.row_by_row)
         self.working_correlation = self.correlation if inner.row_by_row else 0.0
-        odds = self.correlation / (1 - self.correlation)
-        self.shares = (1 - (1 + sizes * odds) ** -0.5) / sizes
+
+    def take(self, kept: np.ndarray) -> Clustered:
+        family, inner = copy(self), self.inner.take(kept)
+        family.inner, family.response, family.rows = inner, inner.response, inner.rows
+        family.n_cases, family.size = inner.n_cases, inner.size
+        family.members = Members(self.members.labels[self.members.codes[kept]])
+        return family
 
     def independent(self) -> Clustered:
         """The same family without a working correlation."""
@@ -104,9 +108,11 @@ class Clustered(SingleIndex):
         plain = self.inner.working(eta)
         if not self.working_correlation:
             return plain
-        working = ClusteredWorking(plain.residual, plain.weights, plain, self.members, self.shares)
+        sizes, odds = self.members.sizes, self.correlation / (1 - self.correlation)
+        shares = (1 - (1 + sizes * odds) ** -0.5) / sizes
+        working = ClusteredWorking(plain.residual, plain.weights, plain, self.members, shares)
         residual = working.weigh((plain.residual / plain.weights)[None])[0]
-        return ClusteredWorking(residual, plain.weights, plain, self.members, self.shares)
+        return ClusteredWorking(residual, plain.weights, plain, self.members, shares)
 
     def dispersion(self, working: Working) -> float:
         if not self.inner.row_by_row:

@@ -73,8 +73,7 @@ class CoxWorking(Working):
         return terms * self.weights - self.sets.row_sums(self.means(terms) / self.totals[:, None]).T * self.risk
 
     def gram(self, terms: np.ndarray) -> np.ndarray:
-        terms = terms.astype(float, copy=False)
-        means = self.means(terms)
+        means = self.means(terms).astype(terms.dtype)
         return super().gram(terms) - means.T @ means
 
     def contributions(self, terms: np.ndarray, residual: np.ndarray) -> np.ndarray:
@@ -95,7 +94,7 @@ class Cox(SingleIndex):
 
     def __init__(self, response: Response, efron: bool = False) -> None:
         super().__init__(response)
-        self.event = response.values
+        self.event, self.efron = response.values, efron
         self.sets = RiskSets(response, efron)
         self.n_cases = self.event.sum()
         self.size = min(2 * self.n_cases, len(self.event))
@@ -126,6 +125,9 @@ class Cox(SingleIndex):
     def comparisons(self) -> list[tuple[str, SingleIndex]]:
         """The test follows `coxph` in using Efron's approximation."""
         return [("", Cox(self.response, efron=True))]
+
+    def _of(self, response: Response) -> Cox:
+        return Cox(response, self.efron)
 
     def for_learner(self) -> np.ndarray:
         return self.null_residual()

@@ -59,6 +59,9 @@ class Poisson(SingleIndex):
             excess = max(float(weights @ ((self.y - mean) ** 2 - mean) / (weights @ mean**2)), 0.0)
         return Poisson(self.response, excess if excess * mean.mean() > 0.01 else 0.0)
 
+    def _of(self, response: Response) -> Poisson:
+        return Poisson(response, self.excess)
+
     def dispersion(self, working: Working) -> float:
         return max(float(working.residual @ working.residual / working.weights.sum()), 1e-6)
 

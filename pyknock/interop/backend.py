@@ -140,7 +140,7 @@ def test(X: Any, y: Any, generator: dict[str, Any], **options: Any) -> dict[str,
         "unused": _unused(result.problem),
         "forest": summary.forest_rows(),
         "ratio": summary.ratio,
-        **{name: getattr(result, name) for name in ("effects", "settings", "classes", "headline")},
+        **{name: getattr(result, name) for name in ("effects", "settings", "classes", "headline", "skipped")},
     }
 
 

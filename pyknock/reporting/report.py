@@ -61,7 +61,7 @@ def _test_parts(result: ConditionalTestResult) -> list[str]:
         paragraph(result.headline + "."),
         image(result.plot(new_figure(size).add_subplot()), "Effects with their intervals"),
         table(summary.reading_table()),
-        *map(paragraph, [*summary.remarks(), summary.explanation()]),
+        *map(paragraph, [*summary.remarks(), *summary.skipped, summary.explanation()]),
     ]
 
 
@@ -102,7 +102,7 @@ def _settings(result: SelectionResult | ConditionalTestResult) -> pd.DataFrame:
     if result.generator is not None:
         settings["generator options"] = " ".join(repr(result.generator).split())
     settings.update(pyknock=pyknock.__version__, Python=platform.python_version())
-    settings.update({name: _version(name) for name in ("numpy", "scipy", "scikit-learn", "torch", "numba")})
+    settings.update({name: _version(name) for name in ("numpy", "scipy", "scikit-learn", "torch", "numba", "lightgbm")})
     return pd.DataFrame({"setting": list(settings), "value": [str(value) for value in settings.values()]})
 
 

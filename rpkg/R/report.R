@@ -28,6 +28,7 @@ write_report <- function(result, path, calibration = NULL) {
   if (inherits(result, "pyknock_test")) {
     saved <- c(result$settings[c("fdr", "family", "n_rows", "n_clusters", "seed")], result[c("effects", "classes")])
     saved$working_correlation <- result$settings$working_correlation
+    saved$skipped <- as.list(result$skipped)
     run("test_report", table = result$table, saved = saved, .more = shared)
   } else {
     saved <- c(

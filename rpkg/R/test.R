@@ -1,7 +1,7 @@
 #' Give every variable a p-value, with the false discovery rate controlled
 #'
-#' Tests whether `y` depends on each variable given all the others, by a conditional randomisation test, and
-#' selects by the Benjamini-Hochberg procedure. Unlike [vae_select()], it can select a single variable.
+#' Tests whether `y` depends on each variable given all the others, by an asymptotic, doubly robust score
+#' test, and selects by the Benjamini-Hochberg procedure. Unlike [vae_select()], it can select a single variable.
 #'
 #' An effect is the slope of the linear predictor with the other variables held fixed, as in [glm()]. For a curved
 #' relation it is an average slope, and can be near zero while the p-value is small. Intervals are not adjusted
@@ -15,6 +15,7 @@
 #' @return A `pyknock_test` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
 #'   `selected` (1-based column numbers of `X`, with names), `pvalues`, `qvalues`, the `effects` with a row for
 #'   each slope, the `fit` and the `settings`. A variable that cannot be tested has the p-value 1 and a note.
+#' `skipped` has a sentence for each safeguard that the table was too large for.
 #' @examplesIf pyknock_available()
 #' result <- vae_test(Sepal.Length ~ ., iris, seed = 1)
 #' result
@@ -40,6 +41,7 @@ vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto"
   columns <- exclude_unused(columns, found$unused)
   named <- function(values) stats::setNames(values, found$table$variable)
   found$fit <- new_fit(found$fit)
+  found$skipped <- as.character(found$skipped)
   leading <- list(
     selected = which(named(found$table$selected)), pvalues = named(found$table$pvalue),
     qvalues = named(found$table$qvalue)

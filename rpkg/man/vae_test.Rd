@@ -97,10 +97,11 @@ judged as one variable.}
 A \code{pyknock_test} with \code{print()}, \code{summary()}, \code{plot()} and \code{as.data.frame()} methods. It holds
 \code{selected} (1-based column numbers of \code{X}, with names), \code{pvalues}, \code{qvalues}, the \code{effects} with a row for
 each slope, the \code{fit} and the \code{settings}. A variable that cannot be tested has the p-value 1 and a note.
+\code{skipped} has a sentence for each safeguard that the table was too large for.
 }
 \description{
-Tests whether \code{y} depends on each variable given all the others, by a conditional randomisation test, and
-selects by the Benjamini-Hochberg procedure. Unlike \code{\link[=vae_select]{vae_select()}}, it can select a single variable.
+Tests whether \code{y} depends on each variable given all the others, by an asymptotic, doubly robust score
+test, and selects by the Benjamini-Hochberg procedure. Unlike \code{\link[=vae_select]{vae_select()}}, it can select a single variable.
 }
 \details{
 An effect is the slope of the linear predictor with the other variables held fixed, as in \code{\link[=glm]{glm()}}. For a curved

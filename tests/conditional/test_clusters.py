@@ -61,8 +61,8 @@ def test_multinomial_comparisons_that_move_together_keep_their_level(rng):
     xs, parts = rng.standard_normal((500, 1, 150))[..., patient], []
     for _, inner in family_of(read_response(y, "multinomial")).comparisons():
         family, n = Clustered(inner, patient, inner.start()), len(inner.start())
-        ridge = Ridge(np.empty((0, n)), np.empty(0, int), n)
-        adjustment = Adjustment(family.working(inner.start()), np.ones((1, n)), ridge)
+        ridge = Ridge.of(np.empty((0, n)), np.empty(0, int), n)
+        adjustment = Adjustment(family.working(inner.start()), np.ones((1, n)), np.full((1, 1), -1), ridge)
         parts.append([score_test(family, adjustment, x, x, 0) for x in xs[..., inner.rows]])
     pvalues = np.array([combined_pvalue(list(each)) for each in zip(*parts, strict=True)])
     assert np.mean(pvalues < 0.01) < 0.025

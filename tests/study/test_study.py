@@ -11,6 +11,7 @@ from scipy import stats
 import pyknock
 from pyknock import KnockoffWarning, conditional_test, select
 from pyknock.conditional.evidence import PreparedTest
+from pyknock.conditional.variable import VariableTest
 from pyknock.data import Response
 from pyknock.datasets import make_design
 from pyknock.statistics import STATISTICS
@@ -120,7 +121,9 @@ def visits(rng):
 
 
 @pytest.mark.parametrize("kind", ["clustered", "overdispersed"])
-def test_null_p_values_hold_their_level(kind):
+def test_null_p_values_hold_their_level(kind, monkeypatch):
+    """Without the trees, which can only raise a p-value. They learn the patients even without `clusters`."""
+    monkeypatch.setattr(VariableTest, "adjust_for_shapes", lambda *_: None)
     rng = np.random.default_rng(0)
     frame, patient = visits(rng)
     problem, n = read_problem(frame), len(frame)

@@ -24,3 +24,11 @@ test_that("a test prints, plots and reports, also after saveRDS", {
   expect_silent(plot(result))
   expect_true(any(grepl("Selected 1 of 5", readLines(write_report(result, path)))))
 })
+
+test_that("what was skipped reaches the result and its report", {
+  needs_backend()
+  X <- make_design("ar1", n = 25, p = 4, seed = 1)$X
+  result <- vae_test(X, make_outcome(X, seed = 1)$y, generator = "gaussian", seed = 1)
+  expect_match(result$skipped, "needs 30 rows")
+  expect_match(paste(readLines(write_report(result, tempfile())), collapse = ""), "needs 30 rows")
+})
