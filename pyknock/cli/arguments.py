@@ -19,13 +19,30 @@ _MEANT = {
     "--sep": "--delimiter",
     "--alpha": "--fdr",
 }
-_FILE = "a CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file with one row per observation, gzipped or not"
+# These abbreviations stay as they are, though newer flags begin with the same letters.
+_ABBREVIATIONS = {"--sa": "--save", "--t": "--type", "--w": "--working-correlation"}
+_FILE = "a CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file, gzipped or not; or a PLINK .bed file"
+# How to read a file. Each is a flag for FILE, and with "samples-" before it, for the file of samples.
+READING_FLAGS: dict[str, dict[str, Any]] = {
+    "encoding": {"metavar": "NAME", "help": "such as cp1252, cp1250 or mac_roman"},
+    "delimiter": {"metavar": "CHAR", "help": "such as ';' or 'tab'"},
+    "decimal": {"choices": [".", ","], "metavar": "CHAR", "help": "the decimal mark, '.' or ','"},
+    "skip": {"type": int, "metavar": "N", "help": "the number of lines above the header"},
+    "no-header": {"action": "store_true", "help": "the first line is data; columns are V1, V2, ..."},
+    "sheet": {"metavar": "NAME", "help": "the sheet of an Excel file"},
+    "na": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "TEXT",
+        "help": "what marks a gap, in place of NA, NaN, . and ? and the like",
+    },
+}
 
 
 class _Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """Name the flag that was probably meant. Each command's parser does so for its own flags."""
-        options, unknown = super().parse_known_args(args, namespace)
+        options, unknown = super().parse_known_args(args and self._spelt_out(list(args)), namespace)
         if flags := [word.partition("=")[0] for word in unknown if word.startswith("--")]:
             known = list(self._option_string_actions)
             near = (
@@ -36,6 +53,13 @@ class _Parser(argparse.ArgumentParser):
             hint = f"Did you mean {near[0]}?" if near else f"`{self.prog} --help` lists its flags."
             self.exit(2, f"pyknock: error: `{self.prog}` has no flag {flags[0]}. {hint}\n")
         return options, unknown
+
+    def _spelt_out(self, words: list[str]) -> list[str]:
+        for k, word in enumerate(words[: words.index("--") if "--" in words else None]):
+            flag, equals, value = word.partition("=")
+            if _ABBREVIATIONS.get(flag) in self._option_string_actions:
+                words[k] = f"{_ABBREVIATIONS[flag]}{equals}{value}"
+        return words
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -124,6 +148,18 @@ def _add_generator(parser: argparse.ArgumentParser, choices: list[str]) -> None:
 def _add_table(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE)
     parser.add_argument("--output", metavar="CSV", help="write here instead of to standard output")
+    samples = parser.add_argument_group("samples")
+    samples.add_argument(
+        "--transpose", action="store_true", help="FILE has a column for each sample, and a row for each variable"
+    )
+    samples.add_argument(
+        "--samples",
+        metavar="FILE",
+        help="a second table, with the outcome, covariates or other columns that flags name",
+    )
+    samples.add_argument(
+        "--id", metavar="COLUMN", help="identifies the samples, and joins the tables; never a variable"
+    )
     columns = parser.add_argument_group("columns")
     for flag, metavar, text in (
         ("--exclude", "COLUMN", "ignore these, such as identifiers and dates"),
@@ -133,16 +169,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     ):
         columns.add_argument(flag, nargs="+", action="extend", default=[], metavar=metavar, help=text)
     reading = parser.add_argument_group("reading the file (needed only where it is ambiguous)")
-    reading.add_argument("--encoding", metavar="NAME", help="such as cp1252, cp1250 or mac_roman")
-    reading.add_argument("--delimiter", metavar="CHAR", help="such as ';' or 'tab'")
-    reading.add_argument("--decimal", choices=[".", ","], metavar="CHAR", help="the decimal mark, '.' or ','")
-    reading.add_argument("--skip", type=int, metavar="N", help="the number of lines above the header")
-    reading.add_argument("--no-header", action="store_true", help="the first line is data; columns are V1, V2, ...")
-    reading.add_argument("--sheet", metavar="NAME", help="the sheet of an Excel file")
-    reading.add_argument(
-        "--na",
-        nargs="+",
-        action="extend",
-        metavar="TEXT",
-        help="what marks a gap, in place of NA, NaN, . and ? and the like",
-    )
+    second = parser.add_argument_group("the same for reading the file of --samples")
+    for name, settings in READING_FLAGS.items():
+        reading.add_argument(f"--{name}", **settings)
+        second.add_argument(f"--samples-{name}", **{key: settings[key] for key in settings if key != "help"})

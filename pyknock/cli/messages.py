@@ -1,6 +1,8 @@
-"""The library's messages name its arguments; in the shell they are flags."""
+"""Messages for the shell. Those of the library name its arguments, which here are flags."""
 
 import re
+import sys
+import textwrap
 
 from pyknock.families import FAMILIES, SURVIVAL
 from pyknock.study.description import ROW_ARGUMENTS
@@ -20,9 +22,14 @@ _FLAGS = {
     f'`family="{SURVIVAL}"`': "--event",
     "`VAEKnockoffs`": "--generator vae",
     "`conditional_test`": "`pyknock test`",
+    "`locate`": "`pyknock locate`",
     "`diagnose`": "`pyknock diagnose`",
     "`calibrate`": "--calibrate",
 }
+
+
+def say(text: str, wrap: bool = True, indent: str = "") -> None:
+    print(textwrap.fill(text, 100, subsequent_indent=indent, break_on_hyphens=False) if wrap else text, file=sys.stderr)
 
 
 def in_flags(message: str) -> str:

@@ -4,53 +4,68 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyknock._checks import listing, warn
+from pyknock.cli.files.bare_numbers import DECIDING_ROWS, read_bare
 from pyknock.cli.files.header import split_header
-from pyknock.cli.files.options import Grid, ReadOptions
+from pyknock.cli.files.options import Contents, Grid, ReadOptions
+from pyknock.cli.files.orientation import variables_in_columns, variables_in_rows
 from pyknock.cli.files.spelling import GAPS, QUOTED, as_number, plain, unquoted
-from pyknock.data.containers import check_size
 
 _LOGICAL = {"true": True, "false": False}
 
 
 def to_frame(grid: Grid, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    return read_grid(grid, options, notes).frame
+
+
+def read_grid(grid: Grid, options: ReadOptions, notes: list[str]) -> Contents:
     names, rows = split_header(grid, options, notes)
-    check_size((len(rows), len(names)), "The table")
+    cells, ids = (variables_in_rows if options.transpose else variables_in_columns)(names, rows, options, notes)
     gaps = {"", *(GAPS if options.na is None else options.na)}
-    columns: dict[str, list[str]] = {}
-    for j, (name, cells) in enumerate(zip(names, zip(*rows, strict=True), strict=True)):
-        if name:
-            columns[name] = _without_gaps(cells, gaps, asked=options.na is not None)
-        elif not columns and all(cells):
-            notes.append(f"the unnamed column {j + 1} was taken as row names")
-        elif any(cells):
-            raise ValueError(f"Column {j + 1} has values but no name. Name it, or say where the header is with --skip.")
-    mark = options.decimal or ("." if grid.typed else _decimal_mark(columns, grid.delimiter))
+    columns, bare = {}, {}
+    for name, own in cells.items():  # One column at a time, while its cells are in the processor's cache.
+        columns[name] = _without_gaps(own, gaps, asked=options.na is not None)
+        if numbers := read_bare(columns[name]):
+            bare[name] = numbers
+    telling = {name: bare[name].telling if name in bare else own for name, own in columns.items()}
+    mark = options.decimal or ("." if grid.typed else _decimal_mark(telling, grid.delimiter))
     if mark == ",":
         notes.append("decimal commas")
-    return pd.DataFrame({name: _typed(name, cells, mark) for name, cells in columns.items()})
+    typed: dict[str, Any] = {}
+    for name, own in columns.items():
+        if name in bare and bare[name].mark in ("", mark):
+            typed[name] = bare[name].values
+        elif options.used is None or name in options.used:
+            typed[name] = _typed(name, own, mark)
+        else:
+            typed[name] = pd.Series(own, dtype=object)
+    return Contents(pd.DataFrame(typed, index=None if ids is None else pd.RangeIndex(len(ids))), notes, ids)
 
 
-def _without_gaps(cells: tuple[str, ...], gaps: set[str], asked: bool) -> list[str]:
+def _without_gaps(cells: Sequence[str], gaps: set[str], asked: bool) -> Sequence[str]:
     """Gaps become empty. R quotes the label "NA" and not a gap, so among other labels a quoted one stays."""
+    if not _is_quoted(cells):
+        return cells if gaps.isdisjoint(cells) else ["" if cell in gaps else cell for cell in cells]
     others = (unquoted(cell) for cell in dict.fromkeys(cells) if unquoted(cell) not in gaps)
-    if not asked and any(cell.startswith(QUOTED) for cell in set(cells)) and any(as_number(x) is None for x in others):
+    if not asked and any(as_number(x) is None for x in others):
         return ["" if cell in gaps else cell for cell in cells]
     return ["" if unquoted(cell) in gaps else cell for cell in cells]
 
 
-def _decimal_mark(columns: dict[str, list[str]], delimiter: str) -> str:
+def _decimal_mark(columns: dict[str, Sequence[str]], delimiter: str) -> str:
     """The mark that the file's numbers show. 1,234 alone does not show it, nor 1.234 between semicolons."""
     evidence: dict[str, tuple[str, str]] = {}
     doubtful = None
-    for name, cells in sorted(columns.items(), key=lambda item: _is_quoted(item[1])):
-        if evidence and _is_quoted(cells):  # Bare numbers have shown the mark, and these may be labels.
+    for name, cells in sorted(columns.items(), key=lambda item: _is_quoted(item[1][:DECIDING_ROWS])):
+        if evidence and _is_quoted(cells[:DECIDING_ROWS]):  # Bare numbers have shown the mark, and these may be labels.
             break
-        distinct = [unquoted(cell) for cell in dict.fromkeys(cells[:2000]) if cell]
+        distinct = [unquoted(cell) for cell in dict.fromkeys(cells[:DECIDING_ROWS]) if cell]
         fits = [{mark for mark in ".," if as_number(cell, mark) is not None} for cell in distinct]
         if sum(map(bool, fits)) < 0.8 * len(fits):
             continue
@@ -73,11 +88,11 @@ def _decimal_mark(columns: dict[str, list[str]], delimiter: str) -> str:
     return next(iter(evidence), ".")
 
 
-def _is_quoted(cells: list[str]) -> bool:
-    return any(cell.startswith(QUOTED) for cell in cells[:2000])
+def _is_quoted(cells: Sequence[str]) -> bool:
+    return QUOTED in "".join(cells)
 
 
-def _typed(name: str, cells: list[str], mark: str) -> pd.Series:
+def _typed(name: str, cells: Sequence[str], mark: str) -> pd.Series:
     """Numbers if every cell is one, logicals if every cell is one, and otherwise text."""
     distinct = [cell for cell in dict.fromkeys(cells) if cell]
     numbers = {cell: x for cell in distinct if (x := as_number(unquoted(cell), mark)) is not None}

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 
 from pyknock._checks import listing
 from pyknock.cli.files.options import Grid, ReadOptions
 from pyknock.cli.files.spelling import GAPS, as_number, plain, unquoted
 
+_JUDGED_COLUMNS = 500  # Of a wider table, so many columns at most, evenly spread, show whether it has a header.
 _NO_HEADER = "If the file has no header, pass --no-header: its columns are then V1, V2 and so on."
 
 
 def split_header(grid: Grid, options: ReadOptions, notes: list[str]) -> tuple[list[str], list[list[str]]]:
     """Return the names, of which that of a column of row names is empty, and rows of the same length."""
-    cleaned = (([cell.strip() for cell in row], line) for row, line in zip(grid.rows, grid.lines, strict=True))
+    cleaned = ((list(map(str.strip, row)), line) for row, line in zip(grid.rows, grid.lines, strict=True))
     found = [(row, line) for row, line in cleaned if any(row)]
     if len(found) < 1 + options.header:
         raise ValueError("There is no table here: it needs a header and at least one row.")
@@ -44,37 +46,47 @@ def _find_header(
     """The header, its line, and the rows below it with theirs."""
     used = max(sum(map(bool, row)) for row, _ in found[:200] if len(row) <= max(width, len(found[0][0])))
     start = 0
+    has_row_names = _uses_last_column if options.transpose else _has_row_names
     if options.skip is None:
         rows = [row for row, _ in found[:200]]
-        start = next((k for k in range(len(rows) - 1) if _is_header(rows[k], rows[k + 1 :], width, used)), 0)
+        headers = (k for k in range(len(rows) - 1) if _is_header(rows[k], rows[k + 1 :], width, used, has_row_names))
+        start = next(headers, 0)
     if start:
         notes.append(f"the header is on line {found[start][1]}")
     (header, at), *body = found[start:]
     below = [row for row, _ in body[:500]]
-    if len(header) == width - 1 and _has_row_names(below):  # As R's write.table does.
+    if len(header) == width - 1 and has_row_names(below):  # As R's write.table does.
         header = ["", *header]
-    if options.skip is None and (doubt := _looks_like_data(header, below)):
+    # Samples are often named by numbers. Matching them with another file's shows whether they are names.
+    sure = options.skip is not None or (options.transpose and options.matched)
+    if not sure and (doubt := _looks_like_data(["", *header[1:]] if options.transpose else header, below)):
         raise ValueError(f"Line {at} holds {doubt}, not column names. {_NO_HEADER} If it is one, pass --skip {at - 1}.")
     if repeated := [name for name, count in Counter(filter(None, map(plain, header))).items() if count > 1]:
         raise ValueError(
-            f"More than one column on line {at} is named {listing(repeated)}. Give each its own name, "
-            f"or say where the header is with --skip. {_NO_HEADER}"
+            f"More than one {'sample' if options.transpose else 'column'} on line {at} is named {listing(repeated)}. "
+            f"Give each its own name, or say where the header is with --skip. {_NO_HEADER}"
         )
     return header, at, body
 
 
-def _is_header(row: list[str], below: list[list[str]], width: int, used: int) -> bool:
+def _is_header(
+    row: list[str], below: list[list[str]], width: int, used: int, has_row_names: Callable[[list[list[str]]], bool]
+) -> bool:
     """A title fills fewer cells than a header, which names every column but the row names."""
     if sum(map(bool, row)) <= max(used / 2, min(used - 1, 1)):
         return False
-    return len(row) >= used or (len(row) == width - 1 and _has_row_names(below))
+    return len(row) >= used or (len(row) == width - 1 and has_row_names(below))
 
 
 def _has_row_names(rows: list[list[str]]) -> bool:
     """Whether each row starts with a name of its own, and the last column is in use."""
     first = [row[0] for row in rows]
     named = all(name.isdigit() for name in first) or all(as_number(name) is None for name in first)
-    return all(first) and len(set(first)) == len(first) and named and any(row[-1] for row in rows)
+    return all(first) and len(set(first)) == len(first) and named and _uses_last_column(rows)
+
+
+def _uses_last_column(rows: list[list[str]]) -> bool:
+    return any(row[-1] for row in rows)
 
 
 def _looks_like_data(header: list[str], below: list[list[str]]) -> str | None:
@@ -85,15 +97,17 @@ def _looks_like_data(header: list[str], below: list[list[str]]) -> str | None:
         return "numbers"
     if len(numbers) == len(names) and [int(name) for name in names] == sorted({int(name) for name in names}):
         return None  # Columns that are numbered, as pandas does it, or named by year.
-    columns = [[row[j] for row in below if j < len(row)] for j in range(len(header))]
-    fitting = sum(_fits(name, cells) for name, cells in zip(header, columns, strict=True) if name)
-    return "values like those below it" if fitting > len(names) / 2 and len(below) > 1 and len(names) > 1 else None
+    named = [j for j, name in enumerate(header) if name]
+    judged = named[:: len(named) // _JUDGED_COLUMNS + 1]
+    fitting = sum(_fits(header[j], [row[j] for row in below if j < len(row)]) for j in judged)
+    return "values like those below it" if fitting > len(judged) / 2 and len(below) > 1 and len(names) > 1 else None
 
 
 def _fits(name: str, cells: list[str]) -> bool:
     """Whether a name could be one of its column's values."""
-    number, values = as_number(name), [x for x in map(as_number, cells) if x is not None]
-    if number is None or len(values) < len(cells) / 2:
+    number = as_number(name)
+    values = [] if number is None else [x for x in map(as_number, cells) if x is not None]
+    if number is None or not values or len(values) < len(cells) / 2:
         return name in GAPS or cells.count(name) > 1 or unquoted(name) in GAPS
     margin = max(values) - min(values)
     return min(values) - margin <= number <= max(values) + margin

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import io
-from typing import Any
 
 from pyknock._checks import listing
 from pyknock.cli.files.options import Grid, ReadOptions
+from pyknock.cli.files.spelling import as_text
 
 
 def read_sheet(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
@@ -25,8 +25,4 @@ def read_sheet(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
         raise ValueError(f"This is not a readable Excel file ({error}).") from None
     notes.append(f"Excel, sheet {name!r}")
     skip = max(options.skip or 0, 0)
-    return Grid([list(map(_text, row)) for row in cells[skip:]], list(range(skip + 1, len(cells) + 1)), typed=True)
-
-
-def _text(cell: Any) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else str(cell)
+    return Grid([list(map(as_text, row)) for row in cells[skip:]], list(range(skip + 1, len(cells) + 1)), typed=True)

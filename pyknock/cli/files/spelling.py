@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from typing import Any
 
 # Put before a cell that looks like a number or a gap, but was quoted in a file that quotes only text.
 QUOTED = "\ue000"
@@ -30,6 +31,11 @@ def as_number(cell: str, marks: str = ".,") -> float | None:
         if _NUMBER[mark].fullmatch(text):
             return float(text.translate(_PLAIN[mark]))
     return None
+
+
+def as_text(value: Any) -> str:
+    """A value from a format with types of its own. Many store a whole number as a double, so 7.0 is 7."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else str(value)
 
 
 def unquoted(cell: str) -> str:

@@ -24,13 +24,13 @@ _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "sp
 
 
 def read_text(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
-    text = _decode(content, options.encoding, notes).replace("\ufeff", "").rstrip("\x1a\x00")
+    text = decode(content, options.encoding, notes).replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise ValueError(
-            "This is not a text, Excel, Parquet, Stata, SPSS or SAS file. "
+            "This is not a text, Excel, Parquet, Stata, SPSS, SAS or PLINK file. "
             "If it is text, name its encoding with --encoding."
         )
-    lines = re.sub(r"\r*\n|\r", "\n", text).split("\n")
+    lines = (re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text).split("\n")
     lines[: options.skip or 0] = [""] * min(max(options.skip or 0, 0), len(lines))
     delimiter = {"\\t": "\t", **{name: mark for mark, name in _DELIMITERS.items()}}.get(
         options.delimiter or "", options.delimiter
@@ -63,7 +63,7 @@ def _with_quotes_marked(text: str, delimiter: str) -> str:
     edge, token = re.escape(delimiter), "|".join([r"[+-]?[\d.]+", *map(re.escape, sorted(GAPS))])
     if not re.search(rf"(?<![^{edge}\n])(?:{token})(?![^{edge}\n])", re.sub(r'"[^"]*"', '""', text[:100_000])):
         return text
-    return re.sub(rf'(?<![^{edge}\n])"({token})"(?![^{edge}\n])', rf'"{QUOTED}\1"', text)
+    return re.sub(rf'"(?<![^{edge}\n]")({token})"(?![^{edge}\n])', rf'"{QUOTED}\1"', text)
 
 
 def _reader(text: str, delimiter: str) -> Any:
@@ -72,7 +72,7 @@ def _reader(text: str, delimiter: str) -> Any:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
-def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     head = content[:2000]
     if marked is None and head.count(0) > len(head) / 4:
@@ -106,6 +106,8 @@ def _find_delimiter(text: str) -> str:
     """The delimiter under which most rows have the same number of fields, that number being above one."""
 
     def agreement(delimiter: str) -> tuple[int, bool]:
+        if delimiter not in text:
+            return 0, False
         try:
             widths = Counter(len(row) for row in islice(_reader(text, delimiter), 200) if any(row))
         except csv.Error:

@@ -1,0 +1,65 @@
+"""From the flags of a command with a response to the arguments of its method."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyknock._random import as_seed
+from pyknock.cli.columns import prepare
+from pyknock.cli.inputs import Input, input_files, read_input
+from pyknock.cli.output import check_targets
+from pyknock.families import SURVIVAL, family_class
+from pyknock.study.description import ROW_ARGUMENTS
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A method is called as ``method(X, y, **shared, **outcome)``.
+
+    ``shared`` holds the arguments that it shares with its calibration, and ``outcome`` those that describe y.
+    ``input`` is what was read, with the samples' identifiers and the SNPs' positions.
+    """
+
+    X: pd.DataFrame
+    y: Any
+    shared: dict[str, Any]
+    outcome: dict[str, Any]
+    input: Input
+
+
+def read_analysis(options: Namespace) -> Analysis:
+    """A command need not have --report, --save, --model, --calibrate, or a flag for each of the `ROW_ARGUMENTS`."""
+    optional = vars(options).get
+    check_targets([options.output, optional("report"), optional("save")], [*input_files(options), optional("model")])
+    family = SURVIVAL if options.event and options.family == "auto" else options.family
+    survival = family != "auto" and family_class(family).survival
+    if options.event is None and (survival or options.start):
+        raise ValueError("A survival outcome needs --event, with its time as --response.")
+    if options.event and not survival:
+        raise ValueError(f"--event makes a survival outcome, so --family cannot be {family}.")
+    given = {name: _names(value) for name in ROW_ARGUMENTS if (value := optional(name))}
+    if optional("calibrate") and given:
+        refused = " or ".join(f"--{name}" for name in given)
+        raise ValueError(f"--calibrate simulates independent rows, so it cannot take {refused}.")
+    of_y = {flag: _names(value) for flag in ("start", "response", "event") if (value := optional(flag)) is not None}
+    data = read_input(options, {f"--{flag}": names for flag, names in {**of_y, **given}.items()})
+    outcomes, used = ([name for names in flags.values() for name in names] for flags in (of_y, given))
+    X, shared = prepare(data, options, [*outcomes, *used])
+    # Excluded columns stay in sight, since an identifier among them shows that rows are repeated.
+    unread = [name for name in data.frame.columns.difference(X.columns, sort=False) if name not in outcomes]
+    shared.update(fdr=options.fdr, n_jobs=options.jobs, random_state=as_seed(options.seed))
+    shared["exclude"] = [name for name in unread if name not in used]
+    by_row = {name: columns if ROW_ARGUMENTS[name].several else columns[0] for name, columns in given.items()}
+    X = pd.concat([X, data.frame[unread]], axis=1) if unread else X
+    return Analysis(
+        X, data.frame[outcomes if options.event else outcomes[0]], shared, {"family": family, **by_row}, data
+    )
+
+
+def _names(value: str | list[str]) -> list[str]:
+    return [name.strip() for name in np.ravel(value).tolist()]
