@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -50,8 +51,20 @@ def prepare(data: Input, options: Namespace, dropped: Sequence[str] = ()) -> tup
             raise ValueError(f"--groups takes 'auto', or NAME=A,B for each group, not {item!r}.")
         groups.setdefault(name, []).extend(find(member, "--groups") for member in members.split(","))
     covariates = [find(name, "--covariates") for name in options.covariates]
-    _say_types(X, types)
+    try:
+        _say_types(X, types)
+    except ValueError as error:
+        raise ValueError(_by_identifier(str(error), data.ids)) from None
     return X, {"groups": groups or None, "covariates": covariates or None, "column_types": types or None}
+
+
+def _by_identifier(message: str, ids: pd.Index | None) -> str:
+    """After a join or --transpose, the number of a row is no help in finding it in a file."""
+
+    def sample(row: re.Match[str]) -> str:
+        return row[0] if ids is None or not ids.is_unique else f"the sample {ids[int(row[1]) - 1]!r}"
+
+    return re.sub(r"row (\d+) \(counting from 1\)", sample, message, count=1)
 
 
 def _say_types(X: pd.DataFrame, types: dict[str, str]) -> None:

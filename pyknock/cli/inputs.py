@@ -171,6 +171,11 @@ def _identifiers(main: Contents, samples: Contents, options: Namespace, name: st
         raise ValueError(f"{options.file} has a {each} for each sample. {turn} --transpose.")
     if main.ids is None:
         raise _no_identifier(main, options.file, name, options.transpose)
+    if options.transpose and main.ids.name in samples.ids:
+        raise ValueError(
+            f"{options.file}: with --transpose, the first column must name the variables, but it is that of the "
+            f"sample {main.ids.name!r}. Put a column of names before it."
+        )
     return main.ids, samples.ids
 
 

@@ -87,6 +87,18 @@ def test_row_names_identify_samples_but_row_numbers_do_not(analysis):
         analysis(f"numbered.csv {JOIN} --response y")
 
 
+def test_a_first_column_of_values_is_not_taken_for_names(analysis):
+    pd.DataFrame(np.arange(300).reshape(5, 60), columns=IDS[::-1]).to_csv("t.csv", index=False)
+    with pytest.raises(ValueError, match="must name the variables, but it is that of the sample '059'"):
+        analysis(f"t.csv --transpose {JOIN} --response y")
+
+
+def test_a_bad_cell_is_placed_by_its_identifier(analysis):
+    CLINICAL.astype(object).replace({"age": {CLINICAL.age["007"]: "old"}})[7::-1].to_csv("s.csv")
+    with pytest.raises(ValueError, match="'age' holds numbers, but the sample '007' has 'old'"):
+        analysis(f"x.csv {JOIN} --response y --covariates age")
+
+
 def test_each_file_has_its_own_reading_flags(analysis):
     Path("s.csv").write_text("patient;y\n000;1.234\n001;-99\n")
     with pytest.raises(ValueError, match=r"s\.csv.*with --samples-decimal"):

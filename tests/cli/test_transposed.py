@@ -24,6 +24,8 @@ FORMS = {
     "named corner": TEXT,
     "empty corner": TEXT.removeprefix("gene"),
     "short header": TEXT.removeprefix("gene,").replace(",", "\t"),
+    "short header, trailing delimiters": TEXT.removeprefix("gene,").replace("\n", ",\n"),
+    "title above a short header": "Expression\n\n" + TEXT.removeprefix("gene,"),
     "write.table": '"007" "b" "c"\n"TP53" 1.5 NA -2\n"1007" 3 4 5\n"sex" "F" "M" "F"\n',
     "decimal commas": TEXT.replace(",", ";").replace(".", ","),
     "title and margins": "Expression,,,,,\n" + "".join(f",{line},\n" for line in TEXT.split()),
@@ -80,6 +82,15 @@ def test_a_column_that_describes_the_variables_is_no_sample(read):
 )
 def test_broken_files(read, content, message):
     with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("a,b,c\n1.5,2,3\n-4,5,6\n", "names, though it holds numbers"), (TEXT + "Total,1,2,3\n", "'Total', was taken as")],
+)
+def test_doubtful_names_are_pointed_out(read, content, message):
+    with pytest.warns(UserWarning, match=message):
         read(content)
 
 

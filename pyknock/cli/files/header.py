@@ -55,7 +55,8 @@ def _find_header(
         notes.append(f"the header is on line {found[start][1]}")
     (header, at), *body = found[start:]
     below = [row for row, _ in body[:500]]
-    if len(header) == width - 1 and has_row_names(below):  # As R's write.table does.
+    ending = -1 if options.transpose and not header[-1] else None  # Every line may end with a delimiter.
+    if len(header) == width - 1 and has_row_names([row[:ending] for row in below]):  # As R's write.table does.
         header = ["", *header]
     # Samples are often named by numbers. Matching them with another file's shows whether they are names.
     sure = options.skip is not None or (options.transpose and options.matched)
@@ -86,7 +87,7 @@ def _has_row_names(rows: list[list[str]]) -> bool:
 
 
 def _uses_last_column(rows: list[list[str]]) -> bool:
-    return any(row[-1] for row in rows)
+    return any(row[-1] for row in rows if row)
 
 
 def _looks_like_data(header: list[str], below: list[list[str]]) -> str | None:

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pyknock._checks import listing
+from pyknock._checks import listing, warn
 from pyknock.cli.files.identifiers import as_identifiers, from_row_names
 from pyknock.cli.files.options import ReadOptions
 from pyknock.cli.files.spelling import GAPS, as_number, plain, unquoted
 from pyknock.data.containers import check_size
 
-# A judgement. So many variables, evenly spread, show whether a column describes them and is no sample.
+# A judgement. So many variables, evenly spread, show whether a column holds words or numbers.
 _SAMPLED_ROWS = 50
 
 
@@ -75,6 +75,14 @@ def _variable_names(cells: list[str]) -> list[str]:
             f"More than one row is named {listing(repeated)}. With --transpose, the first column names the "
             "variables, so give each its own name."
         )
+    spread = names[:: len(names) // _SAMPLED_ROWS + 1]
+    if all(as_number(name) is not None for name in spread) and not all(name.isdigit() for name in spread):
+        warn(
+            f"The first column was taken as the variables' names, though it holds numbers: {listing(names, 3)}. "
+            "If they are the values of a sample, add a column of names before it."
+        )
+    if names[-1].casefold() in ("total", "totals", "sum"):
+        warn(f"The last row, {names[-1]!r}, was taken as a variable. If it adds up the others, name it in --exclude.")
     return names
 
 
