@@ -12,7 +12,7 @@ from pyknock._checks import check_choice, check_count, check_positive
 from pyknock._random import Seed, stream
 from pyknock.data import Table, read_table
 
-OUTCOMES = ("random", "positive", "logistic", "nonlinear", "null", "few", "linear", "bent", "pairs", "rules")
+OUTCOMES = ("random", "positive", "logistic", "nonlinear", "null", "few", "linear", "bent", "pairs", "rules", "strong")
 _PRODUCT_SIZE = 4 / 3  # Of a product in "pairs", relative to a single term.
 _RULE_LENGTHS = (1, 2, 3, 1, 2, 2)  # Six rules on 11 variables.
 _RULE_TRIES = 100
@@ -38,6 +38,7 @@ def make_outcome(
             A condition is a variable above, or below, a random quantile between 0.2 and 0.8. It takes unordered
             levels in a random order, and fails at a gap. Every condition decides its rule in some row, and rules
             are shorter where the table allows no other. Another number of variables gives more or fewer rules.
+            ``"strong"``: 4 linear terms of size 8/sqrt(n).
         n_signals: Another number of true variables. The default is capped at half of the columns.
         size: Another coefficient for each term.
         random_state: The seed.
@@ -86,6 +87,7 @@ def _defaults(kind: str, n: int, p: int) -> tuple[int, float]:
         "bent": (k, 0.4),
         "pairs": (10, 0.3),
         "rules": (sum(_RULE_LENGTHS), 0.6),
+        "strong": (4, 8 / np.sqrt(n)),
     }[kind]
 
 

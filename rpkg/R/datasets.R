@@ -41,6 +41,7 @@ make_design <- function(name, n = NULL, p = NULL, seed = NULL) {
 #' @param kind `"random"` or `"positive"` (linear, with those signs), `"logistic"`, `"nonlinear"` or `"null"`;
 #'   or `"few"`, `"linear"`, `"bent"`, `"pairs"` or `"rules"`, which are those of the benchmark on real tables.
 #'   Each term of `"rules"` is 1 where one, two or three variables are all above, or below, random quantiles.
+#'   `"strong"` has 4 linear terms of size 8/sqrt(n).
 #' @param n_signals The number of true variables: by default 25, 15 for `"nonlinear"` or 11 for `"rules"`, and at
 #'   most half.
 #' @param size The coefficient of each standardised term: by default 7/sqrt(n), 20/sqrt(n) for `"logistic"`,

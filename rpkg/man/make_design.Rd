@@ -22,7 +22,8 @@ factor or character columns. It may have missing values.}
 
 \item{kind}{\code{"random"} or \code{"positive"} (linear, with those signs), \code{"logistic"}, \code{"nonlinear"} or \code{"null"};
 or \code{"few"}, \code{"linear"}, \code{"bent"}, \code{"pairs"} or \code{"rules"}, which are those of the benchmark on real tables.
-Each term of \code{"rules"} is 1 where one, two or three variables are all above, or below, random quantiles.}
+Each term of \code{"rules"} is 1 where one, two or three variables are all above, or below, random quantiles.
+\code{"strong"} has 4 linear terms of size 8/sqrt(n).}
 
 \item{n_signals}{The number of true variables: by default 25, 15 for \code{"nonlinear"} or 11 for \code{"rules"}, and at
 most half.}

@@ -88,6 +88,13 @@ def test_the_protocols_outcomes_have_their_stated_size(kind, count, variance):
     assert y.var() == pytest.approx(1 + variance, rel=0.05)
 
 
+def test_a_strong_outcome_has_four_terms_of_eight_standard_errors():
+    X = make_design("ar1", 400, 30, random_state=0).X
+    y, truth = make_outcome(X, "strong", random_state=0)
+    assert len(truth) == 4
+    np.testing.assert_allclose(y, make_outcome(X, "random", n_signals=4, size=8 / 20, random_state=0)[0])
+
+
 def test_a_linear_outcome_has_the_stated_coefficients():
     X = make_design("ar1", 20_000, 8, random_state=0).X
     y, truth = make_outcome(X * 5, "positive", n_signals=3, size=0.5, random_state=0)
