@@ -46,7 +46,8 @@ r-setup: .venv/installed
 	tools/conda-r.sh setup
 
 benchmark-setup: r-setup
-	$(EDITABLE) '.[benchmarks]'
+	$(EDITABLE) '.[benchmarks,plink]'
+	tools/susie.sh setup
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
