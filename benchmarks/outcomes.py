@@ -41,10 +41,8 @@ def plant(table: Table, study: str, kind: str, seed: int) -> tuple[np.ndarray, n
         mean = 2 * np.exp(eta) * rng.gamma(1 / _DISPERSION, _DISPERSION, n) * (rng.uniform(size=n) > _EXCESS_ZEROS)
         return rng.poisson(mean), truth, "poisson"
     observed = 1 - float(study[-3:-1]) / 100
-    time = rng.exponential(np.exp(-signal / 1e9 * (4.5 / np.sqrt(observed * n) if kind == "few" else 0.3)))
-    censoring = rng.exponential(size=n)
-    censoring *= np.quantile(time / censoring, observed)
-    return np.c_[np.minimum(time, censoring), time <= censoring], truth, "cox"
+    eta = signal / 1e9 * (4.5 / np.sqrt(observed * n) if kind == "few" else 0.3)
+    return planted.survival_times(eta, observed, rng), truth, "cox"
 
 
 def with_real_gaps(folder: Path, name: str, X: pd.DataFrame, seed: int) -> pd.DataFrame:

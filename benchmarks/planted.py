@@ -60,11 +60,27 @@ def plasmode(X: pd.DataFrame, spare: pd.DataFrame, seed: int) -> tuple[np.ndarra
         used = np.isin(column, truth)
         inputs, training = np.split(features[used].T, [n])
         forest = RandomForestRegressor(30, min_samples_leaf=5, max_features=1 / 3, random_state=rng.integers(2**31))
-        signal = forest.fit(training, stats.rankdata(both.values[n:, predicted])).predict(inputs)
+        ranks = stats.rankdata(features[column == predicted][0, n:])  # In the features, a gap has its column's mean.
+        signal = forest.fit(training, ranks).predict(inputs)
         shuffled = rng.permutation(inputs)
         if all((forest.predict(np.where(column[used] == j, shuffled, inputs)) != signal).any() for j in truth):
             return _PLASMODE_SIZE * rng.choice([-1, 1]) * stats.zscore(signal) + rng.standard_normal(n), truth
     raise ValueError(f"No forest on {len(spare)} spare rows used all of its inputs, in {_TRIES} tries.")
+
+
+def survival_times(eta: np.ndarray, observed: float, rng: np.random.Generator) -> np.ndarray:
+    """Exponential times with log hazard ``eta``, and whether each is an event. A share ``observed`` of them are."""
+    time = rng.exponential(np.exp(-eta))
+    censoring = rng.exponential(size=len(eta))
+    censoring *= np.quantile(time / censoring, observed)
+    return np.c_[np.minimum(time, censoring), time <= censoring]
+
+
+def score_sets(sets: list[list[int]], truth: np.ndarray) -> dict[str, float]:
+    """The share of sets without a true variable, and the weighted power: a true set counts 1 / its size."""
+    sizes = [len(each) for each in sets if np.isin(each, truth).any()]
+    power = sum(1 / size for size in sizes) / max(1, len(truth))
+    return {"fdp": (len(sets) - len(sizes)) / max(1, len(sets)), "power": power}
 
 
 def score_pvalues(pvalues: np.ndarray, truth: np.ndarray, fdr: float) -> dict[str, float]:

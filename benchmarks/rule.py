@@ -58,6 +58,11 @@ def by_task(cells: pd.DataFrame, draws: list[range], task: list[str]) -> list[tu
     return [(*key, tuple(sorted(rest))) for key, rest in wanted.items()]
 
 
+def verdict(met: bool) -> str:
+    """For a requirement other than the FDR."""
+    return "holds" if met else "**fails**"
+
+
 def as_text(cells: pd.DataFrame) -> pd.Series:
     """FDR and power. A cell that fails is bold, and one that is undecided has a question mark."""
     fdr = cells.fdr.map("{:.2f}".format)

@@ -109,6 +109,14 @@ def publish(docs: Path, name: str, text: str) -> None:
             write_atomically(page, marked.sub(lambda match: f"{match[1]}\n{text}\n{match[2]}", content).encode())
 
 
+def show(options: argparse.Namespace, name: str, text: str) -> None:
+    """Print a table, and `publish` it if the options have ``--publish``."""
+    if options.publish:
+        publish(options.docs, name, text)
+    else:
+        print(f"{name}:\n{text}")
+
+
 def _label(part: Any) -> str:
     return f"{seed_of(*part):08x}" if isinstance(part, tuple) else str(part)
 

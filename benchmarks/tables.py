@@ -26,8 +26,12 @@ def read(folder: Path, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     if name in HELD_OUT:
         table = _held_out(name)
         return table.iloc[:, :-1], table.iloc[:, -1:]
+    if name == "diabetes":
+        table = datasets.load_diabetes(as_frame=True, scaled=False).frame
+        return table.iloc[:, :-1], table.iloc[:, -1:]
     roles = json.loads((folder / "tables.json").read_text())[name]
-    table = pd.read_csv(folder / f"{name}.csv", keep_default_na=False, na_values=["NA"])
+    file = folder / f"{name}.csv"
+    table = pd.read_csv(file if file.exists() else f"{file}.gz", keep_default_na=False, na_values=["NA"])
     others = roles["outcome"] + roles["not_candidates"]
     return table.drop(columns=others), table[others]
 
@@ -40,13 +44,17 @@ def complete_rows(folder: Path, name: str, seed: int) -> pd.DataFrame:
 
 
 def split_rows(folder: Path, name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Up to 8,000 complete rows to analyse, and spare ones: a random quarter of all, and at most 1,000.
+    """Up to 8,000 complete rows to analyse, and spare ones."""
+    return set_aside(read(folder, name)[0].dropna(), seed, MOST_SPLIT_ROWS)
+
+
+def set_aside(X: pd.DataFrame, seed: int, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Up to ``most`` rows to analyse, and spare ones: a random quarter of all, and at most 1,000.
 
     Both lack the columns that are constant in the first.
     """
-    X = read(folder, name)[0].dropna()
     spare, rest = np.split(np.random.default_rng(seed).permutation(len(X)), [min(len(X) // 4, _MOST_SPARE_ROWS)])
-    analysed = np.sort(rest[:MOST_SPLIT_ROWS])
+    analysed = np.sort(rest[:most])
     X = X.loc[:, X.iloc[analysed].nunique() > 1]
     return X.iloc[analysed].reset_index(drop=True), X.iloc[spare].reset_index(drop=True)
 
