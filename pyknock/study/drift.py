@@ -14,8 +14,8 @@ from scipy import linalg, sparse, special, stats
 from pyknock.data import Response, Table
 from pyknock.data.features import feature_blocks, feature_columns, legendre, stack_features, standardise
 from pyknock.families.base import SingleIndex
+from pyknock.families.newton import newton_fit
 from pyknock.families.reading import family_of
-from pyknock.families.working import Working
 
 # Judgements.
 _LEVEL = 0.001  # For the drift of y, and again for that of any column.
@@ -28,7 +28,6 @@ _CLOCK = 0.9  # A column with this share of its variance in the cosines tells th
 _MIN_ROWS, _MAX_ROWS = 40, 10_000  # Longer tables are thinned evenly, which keeps a slow drift.
 _MAX_COLUMNS, _MAX_CURVED = 150, 10  # In the model of y, which bounds its cost.
 _DEGREES = (1, 2, 3, 4, 5)
-_NEWTON_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -142,23 +141,6 @@ def _shapes(x: np.ndarray, clock: bool) -> list[np.ndarray]:
     return legendre(2 * stats.rankdata(x) / len(x) - 1, _DEGREES)
 
 
-def _fit(family: SingleIndex, controls: np.ndarray) -> tuple[Working, np.ndarray]:
-    """Newton's method, and the curvature at its end. A slight ridge allows for collinear terms and separation."""
-    eta, slopes = family.start(), np.zeros(len(controls))
-    ridge = 1e-2
-    for step in range(_NEWTON_STEPS + 1):
-        working = family.working(eta)
-        gram = working.gram(controls) + ridge * np.eye(len(controls))
-        score = controls @ working.residual - ridge * slopes
-        move = np.linalg.solve(gram, score)
-        if step == _NEWTON_STEPS or (step and move @ score < 0.1 * family.dispersion(working)):
-            break
-        loss = family.loss(eta)
-        size = next((size for size in 0.5 ** np.arange(10) if family.loss(eta + size * move @ controls) < loss), 0)
-        eta, slopes = eta + size * move @ controls, slopes + size * move
-    return working, gram
-
-
 def _shifts(
     family: SingleIndex, controls: np.ndarray, linear: int, cosines: np.ndarray, bands: list[int], level: float
 ) -> tuple[np.ndarray, np.ndarray | None]:
@@ -167,7 +149,7 @@ def _shifts(
     n = controls.shape[1]
     if n < 2 * len(controls):
         return np.zeros(linear), None
-    working, gram = _fit(family, controls)
+    _, _, working, gram = newton_fit(family, controls)
     cross = controls @ working.weigh(cosines).T
     free = cosines - np.linalg.solve(gram, cross).T @ controls
     root = linalg.cholesky(working.gram(free) + 1e-6 * working.weights.sum() * np.eye(len(free)), lower=True)
