@@ -11,6 +11,7 @@ from pyknock.conditional.result import ConditionalTestResult
 from pyknock.conditional.trials import ConditionalMethod
 from pyknock.data import ColumnTypes
 from pyknock.study.description import WORKING_CORRELATIONS, Description
+from pyknock.study.hint import hint_for
 from pyknock.study.reading import read_study
 from pyknock.study.simulation import choose_generator
 
@@ -81,7 +82,7 @@ def conditional_test(
     if random_state is None and fitted is not generator:
         seed = fitted.seed_
     evidence = PreparedTest(problem, fitted, rows, seed, n_jobs, progress)(response, independence, fdr)
-    return ConditionalTestResult.from_evidence(
+    result = ConditionalTestResult.from_evidence(
         problem,
         evidence,
         fdr=fdr,
@@ -93,3 +94,5 @@ def conditional_test(
         n_clusters=int(response.by_row["clusters"].max()) + 1 if "clusters" in response.by_row else None,
         working_correlation=None if clusters is None else working_correlation,
     )
+    result.hint = hint_for(study, result.selected)
+    return result

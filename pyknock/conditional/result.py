@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +43,7 @@ class ConditionalTestResult(Selected):
         n_clusters: The number of ``clusters``, if they were given.
         working_correlation: The one that was asked for, if there are clusters.
         skipped: Sentences on the safeguards that the table was too large for, in whole or in part.
+        hint: If little was selected but the other variables clearly predict y, sentences that say so; else ``None``.
         seed: Pass it as ``random_state`` to repeat the analysis.
     """
 
@@ -60,6 +62,7 @@ class ConditionalTestResult(Selected):
     n_clusters: int | None = None
     working_correlation: str | None = None
     skipped: tuple[str, ...] = ()
+    hint: str | None = None
 
     @classmethod
     def from_evidence(cls, problem: Problem, evidence: Evidence, *, fdr: float, **rest: Any) -> ConditionalTestResult:
@@ -120,7 +123,8 @@ class ConditionalTestResult(Selected):
         clusters = f" in {self.n_clusters} clusters" if self.n_clusters else ""
         clusters += ", working independence" if self.working_correlation == "independence" else ""
         how = f"{self.settings['generator']}, {self.family}, {self.n_rows} rows{clusters}, seed {self.seed}"
-        return f"{self.headline}\n{how}\n\n{summarise(self).as_text(most)}"
+        hint = [textwrap.fill(self.hint, 100, break_on_hyphens=False)] if self.hint else []
+        return "\n\n".join([f"{self.headline}\n{how}", *hint, summarise(self).as_text(most)])
 
     def __repr__(self) -> str:
         return self.summary(max(20, min(len(self.selected) + 5, 60)))

@@ -105,7 +105,10 @@ def select(X: Any, y: Any, generator: dict[str, Any], statistic: dict[str, Any],
             result.problem.table.names[j] not in result.problem.names for j in result.problem.conditions
         ),
         "n_selected": len(result.selected_groups),
-        **{name: getattr(result, name) for name in ("threshold", "reason", "settings", "W_draws", "calibration")},
+        **{
+            name: getattr(result, name)
+            for name in ("threshold", "reason", "hint", "settings", "W_draws", "calibration")
+        },
     }
 
 
@@ -140,7 +143,7 @@ def test(X: Any, y: Any, generator: dict[str, Any], **options: Any) -> dict[str,
         "unused": _unused(result.problem),
         "forest": summary.forest_rows(),
         "ratio": summary.ratio,
-        **{name: getattr(result, name) for name in ("effects", "settings", "classes", "headline", "skipped")},
+        **{name: getattr(result, name) for name in ("effects", "settings", "classes", "headline", "skipped", "hint")},
     }
 
 

@@ -25,6 +25,7 @@ from pyknock.knockoff_filter.units import drawing_units
 from pyknock.multiplicity.threshold import check_target
 from pyknock.study.description import Description
 from pyknock.study.draws import draw_knockoffs, read_knockoffs
+from pyknock.study.hint import hint_for
 from pyknock.study.problem import Problem
 from pyknock.study.reading import read_study
 from pyknock.study.simulation import choose_generator
@@ -148,6 +149,7 @@ def select(
     chosen = problem.candidates[np.isin(problem.places, result.selected)]
     table = study.problem.table.take(study.rows) if fixed else observed.table
     result.direction[problem.places] = directions(table, response, np.r_[chosen, problem.adjusted])[problem.candidates]
+    result.hint = hint_for(study, result.selected)
     return result
 
 

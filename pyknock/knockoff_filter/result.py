@@ -46,6 +46,7 @@ class SelectionResult(Selected):
         statistic: The name of the statistic.
         seed: Pass it as ``random_state`` to repeat the analysis.
         calibration: With ``generator="auto"``, each candidate's FDR and power.
+        hint: If little was selected but the other variables clearly predict y, sentences that say so; else ``None``.
     """
 
     selected: np.ndarray
@@ -65,6 +66,7 @@ class SelectionResult(Selected):
     calibration: pd.DataFrame | None
     problem: Problem
     first_draw: np.ndarray
+    hint: str | None = None
 
     @classmethod
     def from_statistics(
@@ -176,15 +178,16 @@ class SelectionResult(Selected):
             f"{', '.join(method)}, {self.n_rows} rows, seed {self.seed}",
             "",
         ]
+        hint = ["", textwrap.fill(self.hint, 100, break_on_hyphens=False)] if self.hint else []
         if self.reason:
-            return "\n".join([*lines, textwrap.fill(f"Nothing was selected. {self.reason}", 100)])
+            return "\n".join([*lines, textwrap.fill(f"Nothing was selected. {self.reason}", 100), *hint])
         frame = self.to_frame().query("selected").drop(columns="selected")
         frame = frame.sort_values("W", ascending=False, kind="stable").head(_SHOWN)
         frame["direction"] = frame.direction.map({1: "+", -1: "-", 0: ""})
         lines.append(frame.to_string(index=False, float_format="{:.3g}".format))
         if len(self.selected) > _SHOWN:
             lines.append(f"... and {len(self.selected) - _SHOWN} more")
-        return "\n".join(lines)
+        return "\n".join([*lines, *hint])
 
     @property
     def _leaders(self) -> np.ndarray:

@@ -18,7 +18,7 @@ table { border-collapse: collapse; border: 0; font-size: 14px; margin: .5rem 0 }
 th, td { border: 0; border-bottom: 1px solid #e4e8ec; padding: .15rem .8rem; text-align: left; overflow-wrap: anywhere }
 .scroll { max-height: 26rem; overflow: auto; width: fit-content; max-width: 100% }
 .verdict { padding: .6rem 1rem; border-left: 5px solid #2e7d32; background: #f5f7f9 }
-.invalid { border-color: #c62828 } .powerless { border-color: #ef8f00 }
+.invalid { border-color: #c62828 } .powerless, .hint { border-color: #ef8f00 }
 """
 
 

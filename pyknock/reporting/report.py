@@ -59,6 +59,7 @@ def _test_parts(result: ConditionalTestResult) -> list[str]:
     size = forest_size(len(summary.forest_rows()))
     return [
         paragraph(result.headline + "."),
+        *_hint_parts(result.hint),
         image(result.plot(new_figure(size).add_subplot()), "Effects with their intervals"),
         table(summary.reading_table()),
         *map(paragraph, [*summary.remarks(), *summary.skipped, summary.explanation()]),
@@ -72,7 +73,7 @@ def _selection_parts(result: SelectionResult, diagnosis: Diagnosis | None) -> li
     frame = result.to_frame().sort_values("W", ascending=False, kind="stable")
     frame["direction"] = frame.direction.map({1: "+", -1: "\N{MINUS SIGN}", 0: ""})
 
-    parts = [paragraph(repr(result).splitlines()[0] + ".")]
+    parts = [paragraph(repr(result).splitlines()[0] + "."), *_hint_parts(result.hint)]
     if diagnosis is not None:
         parts.append(paragraph(f"Diagnosis: {diagnosis.verdict}. {diagnosis.message}", f"verdict {diagnosis.verdict}"))
     parts += ["<h2>Selected variables</h2>", image(result.plot("W", new_axes()), "The statistic W")]
@@ -81,6 +82,10 @@ def _selection_parts(result: SelectionResult, diagnosis: Diagnosis | None) -> li
         parts.append(image(result.plot("frequency", new_axes()), "Selection frequencies"))
     parts.append(f"<details><summary>All {len(frame):,} variables</summary>{table(frame)}</details>")
     return parts + _diagnosis_parts(diagnosis)
+
+
+def _hint_parts(hint: str | None) -> list[str]:
+    return [paragraph(hint, "verdict hint")] if hint else []
 
 
 def _diagnosis_parts(diagnosis: Diagnosis | None) -> list[str]:

@@ -19,7 +19,7 @@ run <- function(.operation, ..., .more = NULL) {
   }
   if (!is.null(reply$error)) fail(in_r_terms(reply$error, unnamed))
   value <- reply$value
-  for (name in intersect(c("message", "reason"), names(value))) {
+  for (name in intersect(c("message", "reason", "hint", "brief", "full"), names(value))) {
     if (is.character(value[[name]])) value[[name]] <- in_r_terms(value[[name]], unnamed)
   }
   value
@@ -29,7 +29,7 @@ in_r_terms <- function(text, unnamed) {
   terms <- c(
     "`random_state`" = "`seed`", "`VAEKnockoffs`" = "create.vae()", "`diagnose`" = "diagnose_knockoffs()",
     "`calibrate`" = "calibrate_knockoffs()", "`select`" = "vae_select()", "`conditional_test`" = "vae_test()",
-    "True or False" = "TRUE or FALSE",
+    "`locate`" = "locate_signals()", "True or False" = "TRUE or FALSE",
     "not None" = "not NULL", "not True" = "not TRUE", "not False" = "not FALSE", " (counting from 1)" = "",
     "; to do it yourself, call `X, y = FixedXKnockoffs.augment(X, y)` first" = ""
   )

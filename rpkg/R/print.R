@@ -31,6 +31,7 @@ print.pyknock_selection <- function(x, ...) {
 summary.pyknock_selection <- function(object, ...) {
   chosen <- object$table[object$selected, names(object$table) != "selected"]
   kept <- object[c("settings", "threshold", "reason", "unit", "n_ranked", "n_selected")]
+  kept$hint <- object$hint
   structure(c(kept, list(selected = chosen[order(-chosen$W), ])), class = "summary.pyknock_selection")
 }
 
@@ -50,6 +51,7 @@ print.summary.pyknock_selection <- function(x, most = Inf, ...) {
   } else {
     writeLines(strwrap(paste("Nothing was selected.", x$reason)))
   }
+  if (!is.null(x$hint)) writeLines(c("", strwrap(x$hint)))
   invisible(x)
 }
 

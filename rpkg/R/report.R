@@ -29,12 +29,14 @@ write_report <- function(result, path, calibration = NULL) {
     saved <- c(result$settings[c("fdr", "family", "n_rows", "n_clusters", "seed")], result[c("effects", "classes")])
     saved$working_correlation <- result$settings$working_correlation
     saved$skipped <- as.list(result$skipped)
+    saved$hint <- result$hint
     run("test_report", table = result$table, saved = saved, .more = shared)
   } else {
     saved <- c(
       result$settings[c("fdr", "offset", "statistic", "family", "n_rows", "seed")],
       list(W_draws = result$W_draws, direction = as_vector(result$direction), calibration = result$calibration)
     )
+    saved$hint <- result$hint
     run("report", knockoffs = result$knockoffs, saved = saved, .more = shared)
   }
   invisible(path)

@@ -39,7 +39,8 @@ row_arguments <- c("strata", "exposure", "clusters")
 #' @param ... Options of the generator; see [vae_fit()].
 #' @return A `pyknock_selection` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
 #'   `selected` (1-based column numbers of `X`, with names), `W`, `threshold`, `direction`, `frequency`, the first
-#'   draw as `knockoffs`, the `fit`, the `settings`, and the `reason` if nothing was selected.
+#'   draw as `knockoffs`, the `fit`, the `settings`, and the `reason` if nothing was selected. If little
+#'   was selected but the other variables clearly predict `y`, `hint` says so; otherwise it is `NULL`.
 #' @examplesIf pyknock_available()
 #' data <- make_design("mixed", n = 300, p = 24, seed = 1)$X
 #' data$y <- make_outcome(data, seed = 1)$y
@@ -96,7 +97,7 @@ new_selection <- function(found, X, columns) {
         table = table, knockoffs = if (same_form) restore(found$knockoffs, kept) else found$knockoffs,
         fit = new_fit(found$fit), X = X, layout = columns
       ),
-      found[c("reason", "settings", "W_draws", "calibration", "unit", "ranked", "n_ranked", "n_selected")]
+      found[c("reason", "hint", "settings", "W_draws", "calibration", "unit", "ranked", "n_ranked", "n_selected")]
     ),
     class = "pyknock_selection"
   )

@@ -15,7 +15,8 @@
 #' @return A `pyknock_test` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
 #'   `selected` (1-based column numbers of `X`, with names), `pvalues`, `qvalues`, the `effects` with a row for
 #'   each slope, the `fit` and the `settings`. A variable that cannot be tested has the p-value 1 and a note.
-#' `skipped` has a sentence for each safeguard that the table was too large for.
+#'   `skipped` has a sentence for each safeguard that the table was too large for. If little was selected but the
+#'   other variables clearly predict `y`, `hint` says so; otherwise it is `NULL`.
 #' @examplesIf pyknock_available()
 #' result <- vae_test(Sepal.Length ~ ., iris, seed = 1)
 #' result

@@ -108,7 +108,8 @@ judged as one variable.}
 \value{
 A \code{pyknock_selection} with \code{print()}, \code{summary()}, \code{plot()} and \code{as.data.frame()} methods. It holds
 \code{selected} (1-based column numbers of \code{X}, with names), \code{W}, \code{threshold}, \code{direction}, \code{frequency}, the first
-draw as \code{knockoffs}, the \code{fit}, the \code{settings}, and the \code{reason} if nothing was selected.
+draw as \code{knockoffs}, the \code{fit}, the \code{settings}, and the \code{reason} if nothing was selected. If little
+was selected but the other variables clearly predict \code{y}, \code{hint} says so; otherwise it is \code{NULL}.
 }
 \description{
 Fits a generator to \code{X}, draws knockoffs, computes a statistic W, and applies the knockoff filter.

@@ -97,7 +97,8 @@ judged as one variable.}
 A \code{pyknock_test} with \code{print()}, \code{summary()}, \code{plot()} and \code{as.data.frame()} methods. It holds
 \code{selected} (1-based column numbers of \code{X}, with names), \code{pvalues}, \code{qvalues}, the \code{effects} with a row for
 each slope, the \code{fit} and the \code{settings}. A variable that cannot be tested has the p-value 1 and a note.
-\code{skipped} has a sentence for each safeguard that the table was too large for.
+\code{skipped} has a sentence for each safeguard that the table was too large for. If little was selected but the
+other variables clearly predict \code{y}, \code{hint} says so; otherwise it is \code{NULL}.
 }
 \description{
 Tests whether \code{y} depends on each variable given all the others, by an asymptotic, doubly robust score
