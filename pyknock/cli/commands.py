@@ -100,7 +100,7 @@ def diagnose(options: Namespace) -> None:
         say(f"Leaving out {listing(unnamed)}, for which there are no knockoffs.")
     X, shared = prepare(data, options, unpaired)
     diagnosis = pyknock.diagnose(X, knockoffs, options.seed, **shared)
-    say(repr(diagnosis), wrap=False)
+    say(in_flags(repr(diagnosis)), wrap=False)
     write_csv(diagnosis.columns.assign(verdict=diagnosis.verdict), options.output)
 
 

@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pyknock._checks import closest, listing, warn
+from pyknock._checks import closest, listing
 from pyknock.cli.arguments import READING_FLAGS
 from pyknock.cli.files import Contents, ReadOptions, read_contents
 from pyknock.cli.files.plink import FAM_CODING, companions
-from pyknock.cli.files.spelling import as_number, plain
+from pyknock.cli.files.spelling import plain
+from pyknock.cli.gap_marks import warn_of_gap_marks, warn_of_plink_gaps
 from pyknock.cli.matching import match
 from pyknock.cli.messages import say
 
@@ -99,9 +100,12 @@ def read_input(options: Namespace, named: Mapping[str, Sequence[str]] | None = N
     for file, names in sources.items():
         if file == options.samples:
             say(f"Using {listing(names, 20) or 'no column'} from {file}.", wrap=False)
-            _warn_of_gap_marks(sides[file][names], options)
+            warn_of_gap_marks(sides[file][names], options)
         elif names:
             _describe_fam(sides[file][names], file)
+    for name in dict.fromkeys(name for flag, name in wanted if flag in ("--response", "--covariates")):
+        joined = name in sources.get(options.samples, ())
+        warn_of_plink_gaps(added[name] if name in added else frame[name], "--samples-na" if joined else "--na")
     excluded = [name for flag, name in wanted if flag == "--exclude"] + [name for name in added if name in id_names]
     unused = [name for side in sides.values() for name in side if name not in added and name not in frame]
     frame = pd.concat([frame, pd.DataFrame(added)], axis=1) if added else frame
@@ -237,13 +241,3 @@ def _describe_fam(columns: pd.DataFrame, file: str) -> None:
             raise ValueError(f"{file}: {name!r} {found}. {FAM_CODING}")
         if column.dtype == "Int64":
             say(f"  {name}: {column.eq(1).sum():,} cases (2 in the file) and {column.eq(0).sum():,} controls (1)")
-
-
-def _warn_of_gap_marks(columns: pd.DataFrame, options: Namespace) -> None:
-    if options.na and options.samples_na is None:
-        marks = [*options.na, *(x for x in map(as_number, options.na) if x is not None)]
-        if names := [name for name in columns if columns[name].isin(marks).any()]:
-            warn(
-                f"--na is for {options.file} alone, so in {listing(names)} of {options.samples} its marks are values. "
-                "If they are gaps there too, pass --samples-na."
-            )

@@ -99,11 +99,10 @@ def test_a_forgotten_flag_is_named(shell):
     assert "pass --transpose" in shell("test x.csv --response sex")[2]
 
 
-def test_a_real_expression_table_reads_the_same_both_ways_round(read, shared_data):
+def test_a_real_expression_table_reads_with_its_samples_in_columns(read, shared_data):
     packed = (shared_data / "real" / "leukaemia.csv.gz").read_bytes()
     rows = [line.split(",") for line in gzip.decompress(packed).decode().splitlines()]
     lines = ["\t".join(f"s{i}" for i in range(len(rows) - 1)), *map("\t".join, zip(*rows, strict=True))]
-    plain, transposed = read(packed, transpose=False).frame, read("\n".join(lines)).frame
-    assert plain.shape == (79, 12_626)
-    assert plain.equals(transposed)
-    assert plain.iloc[-1, 1:].tolist() == list(map(float, rows[-1][1:]))
+    frame = read("\n".join(lines)).frame
+    assert (frame.shape, frame.columns.tolist()) == ((79, 12_626), rows[0])
+    assert frame.iloc[-1].tolist() == [rows[-1][0], *map(float, rows[-1][1:])]

@@ -45,6 +45,10 @@ def read_grid(grid: Grid, options: ReadOptions, notes: list[str]) -> Contents:
             typed[name] = _typed(name, own, mark)
         else:
             typed[name] = pd.Series(own, dtype=object)
+    if codes := [x for text in options.na or [] if (x := as_number(text)) is not None]:  # So -9 covers -9.0.
+        for name, values in typed.items():
+            if values.dtype.kind == "f":
+                typed[name] = np.where(np.isin(values, codes), np.nan, values)
     return Contents(pd.DataFrame(typed, index=None if ids is None else pd.RangeIndex(len(ids))), notes, ids)
 
 
