@@ -9,19 +9,27 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pyknock.data import Response
+from pyknock.families.rows import RowLikelihood
 from pyknock.families.variance import NullLaw
 from pyknock.families.working import Working
 
 
 @dataclass(frozen=True)
 class Effect:
-    """``ratio`` names the exponential of a slope, if that has a name. ``meaning`` starts a sentence on what it is."""
+    """``ratio`` names the exponential of a slope, if that has a name. ``meaning`` starts a sentence on what it is.
+
+    ``quantity`` is what rises with the linear predictor.
+    """
 
     ratio: str | None
     meaning: str
+    quantity: str = "y"
 
     def explain(self, classes: tuple[Any, ...]) -> str:
         return self.meaning
+
+    def name_quantity(self, classes: tuple[Any, ...]) -> str:
+        return self.quantity
 
 
 class Targets(NamedTuple):
@@ -108,6 +116,10 @@ class SingleIndex(Family):
     def with_shape(self, eta: np.ndarray) -> SingleIndex:
         """The family with its further parameters estimated at ``eta``: itself, if it has none."""
         return self
+
+    def draw_rows(self, eta: np.ndarray, last: RowLikelihood | None, rng: np.random.Generator) -> RowLikelihood:
+        """A step of a Markov chain on the family's further parameters, from their ``last`` draw if there was one."""
+        raise ValueError(f"`locate` has no model for the family {self.response.family!r}.")
 
     def take(self, kept: np.ndarray) -> SingleIndex:
         """The same family at these ascending positions among its rows."""

@@ -11,6 +11,7 @@ from pyknock._checks import listing
 from pyknock.data import Response
 from pyknock.data.response import read_variable
 from pyknock.families.base import Effect, SingleIndex, Targets
+from pyknock.families.rows import RowLikelihood
 from pyknock.families.variance import Noise, NullLaw
 from pyknock.families.working import Working
 
@@ -22,6 +23,9 @@ class OddsRatio(Effect):
         if len(classes) == 2:
             return f"{self.meaning} y = {classes[1]!r} against {classes[0]!r}"
         return f"{self.meaning} the classes of y named beside it,"
+
+    def name_quantity(self, classes: tuple[Any, ...]) -> str:
+        return f"the chance of y = {classes[1]!r}" if len(classes) == 2 else "the chance of the class named first"
 
 
 class Binomial(SingleIndex):
@@ -70,6 +74,10 @@ class Binomial(SingleIndex):
         dispersion = np.clip(noise @ noise / working.weights.sum() * len(noise) / dof, _LEAST_DISPERSION, 1)
         skew = 1 - 2 * (self.y - working.residual)
         return NullLaw(dispersion * np.eye(len(directions)), np.inf, Noise(working.weights, skew, np.abs(skew)))
+
+    def draw_rows(self, eta: np.ndarray, last: RowLikelihood | None, rng: np.random.Generator) -> RowLikelihood:
+        share = self.n_cases / len(self.y)
+        return last or RowLikelihood(self.y, np.ones(len(eta)), np.zeros(len(eta)), self.n_cases * (1 - share))
 
     def targets(self) -> Targets:
         return Targets(self.y[None])

@@ -13,6 +13,7 @@ from pyknock.data import Response
 from pyknock.data.response import refuse_gaps
 from pyknock.data.survival import read_survival
 from pyknock.families.base import Effect, SingleIndex
+from pyknock.families.rows import RowLikelihood, counts
 from pyknock.families.variance import Noise, NullLaw
 from pyknock.families.working import Working
 
@@ -87,7 +88,7 @@ class CoxWorking(Working):
 class Cox(SingleIndex):
     """Times to an event. Tied times get Breslow's approximation, or with ``efron`` Efron's."""
 
-    effect = Effect("hazard ratio", "A hazard ratio multiplies the hazard")
+    effect = Effect("hazard ratio", "A hazard ratio multiplies the hazard", "the hazard")
     takes = ("strata",)
     survival = categorical = True
     row_by_row = False
@@ -121,6 +122,15 @@ class Cox(SingleIndex):
         # The weights depend on y, so each control takes a row's worth of the curvature but none of the variance.
         # A martingale residual jumps by one, as a count does.
         return NullLaw(np.eye(len(directions)) * len(noise) / dof, np.inf, Noise(working.weights, 1.0, 1.0))
+
+    def draw_rows(self, eta: np.ndarray, last: RowLikelihood | None, rng: np.random.Generator) -> RowLikelihood:
+        """Given a jump of the baseline hazard at each event, the events are Poisson counts.
+
+        Under a prior that is flat in their logs, the jumps integrate to the partial likelihood (Kalbfleisch, 1978).
+        """
+        totals = self._risks(eta)[1] * np.exp(eta.mean())
+        jumps = rng.standard_exponential(len(totals)) / totals
+        return counts(self.event, self.sets.row_sums(jumps), float(self.n_cases))
 
     def comparisons(self) -> list[tuple[str, SingleIndex]]:
         """The test follows `coxph` in using Efron's approximation."""

@@ -5,18 +5,22 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from pyknock.data import Response
 from pyknock.data.response import read_variable
 from pyknock.families.base import Effect, SingleIndex
+from pyknock.families.rows import RowLikelihood, metropolis_step
 from pyknock.families.variance import NullLaw, robust_law
 from pyknock.families.working import Working
+
+_LOG_SIZES = (-4.0, 12.0)  # Of a negative binomial: from a variance of 50 squared means to a Poisson's.
 
 
 class Poisson(SingleIndex):
     """Counts with mean exposure x exp(eta), and variance mean + ``excess`` x mean^2: negative binomial if above 0."""
 
-    effect = Effect("rate ratio", "A rate ratio multiplies the rate")
+    effect = Effect("rate ratio", "A rate ratio multiplies the rate", "the rate")
     takes = ("exposure",)
 
     def __init__(self, response: Response, excess: float = 0.0) -> None:
@@ -67,6 +71,20 @@ class Poisson(SingleIndex):
 
     def null_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
         return robust_law(working, directions, noise, dof, 1e-12)
+
+    def draw_rows(self, eta: np.ndarray, last: RowLikelihood | None, rng: np.random.Generator) -> RowLikelihood:
+        """Negative binomial counts, of a size that is drawn too."""
+        y, mean = self.y, self.mean(eta)
+
+        def log_density(log_size: float) -> float:
+            size = np.exp(log_size)
+            ways = special.gammaln(y + size).sum() - len(y) * special.gammaln(size) - y.sum() * log_size
+            return float(ways - (y + size) @ np.log1p(mean / size))
+
+        log_size = metropolis_step(log_density, last.parameters[0] if last else 0.0, *_LOG_SIZES, rng)
+        size = np.exp(log_size)
+        information = len(y) / (1 / max(y.mean(), 1e-12) + 1 / size)
+        return RowLikelihood(y, y + size, np.log(self.exposure / size), information, (log_size,))
 
     def for_learner(self) -> np.ndarray:
         return self.null_residual() if "exposure" in self.response.by_row else self.y
