@@ -22,6 +22,7 @@ _HOMES = {
     "GaussianKnockoffs": "generators.second_order.gaussian",
     "KnockoffSelector": "interop.selectors",
     "KnockoffWarning": "_checks",
+    "LocateResult": "locating.result",
     "SelectionResult": "knockoff_filter.result",
     "VAEKnockoffs": "generators.vae.estimators",
     "calibrate": "diagnostics.calibration",
@@ -29,6 +30,7 @@ _HOMES = {
     "diagnose": "diagnostics.diagnosis",
     "find_groups": "data.clustering",
     "load": "generators.storage",
+    "locate": "locating.procedure",
     "select": "knockoff_filter.procedure",
     "threshold": "multiplicity.threshold",
     "write_report": "reporting.report",
@@ -50,6 +52,8 @@ if TYPE_CHECKING:
     from pyknock.interop.selectors import ConditionalTestSelector, KnockoffSelector
     from pyknock.knockoff_filter.procedure import select
     from pyknock.knockoff_filter.result import SelectionResult
+    from pyknock.locating.procedure import locate
+    from pyknock.locating.result import LocateResult
     from pyknock.multiplicity.threshold import threshold
     from pyknock.reporting.report import write_report
 
@@ -62,6 +66,7 @@ __all__ = [
     "GaussianKnockoffs",
     "KnockoffSelector",
     "KnockoffWarning",
+    "LocateResult",
     "SelectionResult",
     "VAEKnockoffs",
     "calibrate",
@@ -71,6 +76,7 @@ __all__ = [
     "find_groups",
     "interop",
     "load",
+    "locate",
     "recipes",
     "select",
     "statistics",

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import numbers
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
 from pyknock._checks import warn
+from pyknock._threads import in_threads, one_thread
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 
@@ -19,6 +22,21 @@ def jobs_for(n_jobs: int | None, *users: object) -> int | None:
     if n_jobs not in (None, 1):
         warn("An R function that lives in this session cannot be sent to other processes, so `n_jobs` is taken as 1.")
     return 1
+
+
+def run_released(function: Callable[[S], T], items: Sequence[S], n_jobs: int | None) -> list[T]:
+    """As `run_all`, for a compiled function that releases the GIL. Where joblib would run it here, it gets threads."""
+    from joblib import effective_n_jobs
+
+    if n_jobs == 1 or (n_jobs is None and effective_n_jobs(None) == 1):
+        with one_thread():
+            return in_threads(function, items, sys.maxsize)
+    return run_all(partial(_in_one_thread, function), [(item,) for item in items], n_jobs)
+
+
+def _in_one_thread(function: Callable[[S], T], item: S) -> T:
+    with one_thread():
+        return function(item)
 
 
 def run_all(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None) -> list[T]:

@@ -18,8 +18,8 @@ RELEASED = ROOT.parent / "shared" / "released"
 # Each imports only from those before it. Private modules at the top of the package come before them all.
 LAYERS = {
     "pyknock": (
-        "data families generators statistics multiplicity datasets study knockoff_filter conditional diagnostics "
-        "reporting recipes interop cli"
+        "data families generators statistics multiplicity datasets study knockoff_filter conditional locating "
+        "diagnostics reporting recipes interop cli"
     ),
     "pyknock.generators": "exchangeability model_file base storage foreign numeric second_order vae",
     "pyknock.generators.vae": (
@@ -31,6 +31,7 @@ UNSEEN = {
     "statistics": "generators",
     "multiplicity": "data generators statistics",
     "conditional": "statistics knockoff_filter",
+    "locating": "statistics knockoff_filter conditional",
 }
 
 

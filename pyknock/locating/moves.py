@@ -1,0 +1,214 @@
+"""Proposals of the sampler. Each takes some terms out of the model and writes others to free slots.
+
+A proposal returns the log of its Hastings ratio, or `REFUSED`. Knots, origins and tightness are proposed from their
+priors, so they appear in neither ratio.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyknock._compiled import compiled
+from pyknock.locating.terms import (
+    AT_HIGHEST,
+    AT_LOWEST,
+    AT_MEAN,
+    DIP,
+    FORM,
+    KNOT,
+    LEVEL_BITS,
+    MAX_DEGREE,
+    N_FIELDS,
+    N_KNOTS,
+    ORIGIN,
+    ROWS,
+    SECOND_KNOT,
+    VARIABLE,
+    Terms,
+)
+
+REFUSED = -np.inf
+MOST_CHANGED = 8  # Terms that one move replaces.
+TAIL_DOF = 4.0  # Coefficients have a t prior, so that one large effect does not set the size of all.
+# How often each form, choice of rows and degree is proposed. These affect only how fast the chain moves.
+FORM_SHARES = np.array([0.35, 0.1, 0.2, 0.15, 0.12, 0.08])
+ROW_SHARES = np.array([0.5, 0.35, 0.1, 0.05])
+DEGREE_SHARES = np.array([0.65, 0.32, 0.03])
+_ORIGIN_SHARES = np.array([0.5, 0.25, 0.25])
+_BIRTH, _DEATH, _GROW, _SHRINK, _RESHAPE, _NUDGE, _SWAP, _SWAP_ALL = range(8)
+# A move and its reverse have the same share.
+_MOVE_SHARES = np.array([0.2, 0.2, 0.06, 0.06, 0.08, 0.1, 0.1, 0.2])
+
+
+class Guide(NamedTuple):
+    """Where to look. ``appeal`` is each variable's chance of being tried in a new term.
+
+    Row j of ``swaps`` holds the chances of being tried in place of variable j, and ``swap_totals`` their running
+    sums. ``opposed`` says whether two variables are correlated negatively.
+    """
+
+    appeal: np.ndarray
+    swaps: np.ndarray
+    swap_totals: np.ndarray
+    opposed: np.ndarray
+
+
+@compiled
+def _pick(shares: np.ndarray, u: float) -> int:
+    for k in range(len(shares) - 1):
+        u -= shares[k]
+        if u < 0:
+            return k
+    return len(shares) - 1
+
+
+@compiled
+def _draw_shape(factor: np.ndarray, rng: np.random.Generator) -> None:
+    factor[FORM], factor[ROWS] = _pick(FORM_SHARES, rng.random()), _pick(ROW_SHARES, rng.random())
+    factor[ORIGIN] = _pick(_ORIGIN_SHARES, rng.random())
+    factor[KNOT], factor[SECOND_KNOT] = int(rng.random() * N_KNOTS), int(rng.random() * N_KNOTS)
+
+
+@compiled
+def _log_shape_chance(factor: np.ndarray) -> float:
+    return np.log(FORM_SHARES[factor[FORM]] * ROW_SHARES[factor[ROWS]])
+
+
+@compiled
+def _draw_factor(
+    factor: np.ndarray, appeal: np.ndarray, uses: np.ndarray, n_uses: int, rng: np.random.Generator
+) -> None:
+    """Its variable is one that other terms use, about half of the time."""
+    u = rng.random() * (2 * n_uses + 1)
+    factor[VARIABLE] = _pick(uses, u) if u < n_uses else _pick(appeal, rng.random())
+    _draw_shape(factor, rng)
+
+
+@compiled
+def _log_factor_chance(factor: np.ndarray, appeal: np.ndarray, uses: np.ndarray, n_uses: int) -> float:
+    j = factor[VARIABLE]
+    return np.log((uses[j] + (n_uses + 1) * appeal[j]) / (2 * n_uses + 1)) + _log_shape_chance(factor)
+
+
+@compiled
+def _nudge(factor: np.ndarray, categorical: bool, rng: np.random.Generator) -> None:
+    """Move a knot by a step of any size, or take one level into or out of a subset."""
+    knot = KNOT if rng.random() < 0.5 else SECOND_KNOT
+    if categorical:
+        factor[knot] ^= 1 << int(rng.random() * LEVEL_BITS)
+    else:
+        step = int((N_KNOTS / 4) ** rng.random())
+        factor[knot] = (factor[knot] + (step if rng.random() < 0.5 else -step)) % N_KNOTS
+
+
+@compiled
+def _move_to(factor: np.ndarray, variable: int, opposed: bool) -> None:
+    """The same shape of another variable, mirrored if that runs the other way."""
+    factor[VARIABLE] = variable
+    if opposed:
+        factor[KNOT], factor[SECOND_KNOT] = N_KNOTS - 1 - factor[KNOT], N_KNOTS - 1 - factor[SECOND_KNOT]
+        if factor[FORM] < DIP and factor[ORIGIN] != AT_MEAN:
+            factor[ORIGIN] = AT_LOWEST + AT_HIGHEST - factor[ORIGIN]
+
+
+@compiled
+def _copy_term(terms: Terms, source: int, target: int) -> None:
+    terms.degree[target], terms.tightness[target] = terms.degree[source], terms.tightness[source]
+    for place in range(MAX_DEGREE):
+        for field in range(N_FIELDS):
+            terms.factors[target, place, field] = terms.factors[source, place, field]
+
+
+@compiled
+def count_uses(terms: Terms, slot: int, uses: np.ndarray, change: int) -> int:
+    for place in range(terms.degree[slot]):
+        uses[terms.factors[slot, place, VARIABLE]] += change
+    return change * terms.degree[slot]
+
+
+@compiled
+def propose(
+    terms: Terms,
+    guide: Guide,
+    categorical: np.ndarray,
+    used: np.ndarray,
+    free: np.ndarray,
+    uses: np.ndarray,
+    n_uses: int,
+    removed: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[int, int, float]:
+    """Draw a move. Return how many slots it lists in ``removed``, how many of the ``free`` it fills, and its ratio.
+
+    The model has the terms in the slots ``used``. Their ``n_uses`` factors use each variable ``uses`` times.
+    """
+    move, new, appeal = _pick(_MOVE_SHARES, rng.random()), free[0], guide.appeal
+    factors = terms.factors[new]
+    if move == _BIRTH:
+        terms.degree[new] = degree = _pick(DEGREE_SHARES, rng.random()) + 1
+        terms.tightness[new] = -np.log((1 - rng.random()) * (1 - rng.random())) / 2  # Gamma, for a TAIL_DOF of 4.
+        ratio = -np.log(DEGREE_SHARES[degree - 1])
+        for place in range(degree):
+            _draw_factor(factors[place], appeal, uses, n_uses, rng)
+            ratio -= _log_factor_chance(factors[place], appeal, uses, n_uses)
+        return 0, 1, ratio
+    if len(used) == 0:
+        return 0, 0, REFUSED
+    removed[0] = old = used[int(rng.random() * len(used))]
+    _copy_term(terms, old, new)
+    degree = terms.degree[old]
+    factor = factors[int(rng.random() * degree)]
+
+    if move in (_SWAP, _SWAP_ALL):
+        j = factor[VARIABLE]
+        other = min(np.searchsorted(guide.swap_totals[j], rng.random()), len(uses) - 1)
+        ratio = np.log(guide.swaps[other, j] / guide.swaps[j, other])
+        if move == _SWAP or uses[j] == 1:
+            _move_to(factor, other, guide.opposed[j, other])
+            return 1, 1, ratio if move == _SWAP or uses[other] == 0 else REFUSED
+        if uses[other] > 0 or uses[j] > MOST_CHANGED:
+            return 0, 0, REFUSED
+        count = 0
+        for slot in used:
+            _copy_term(terms, slot, free[count])
+            found = False
+            for place in range(terms.degree[slot]):
+                if terms.factors[slot, place, VARIABLE] == j:
+                    _move_to(terms.factors[free[count], place], other, guide.opposed[j, other])
+                    removed[count], found = slot, True
+            count += found
+        return count, count, ratio
+    if move == _NUDGE:
+        if degree > 1 and rng.random() < 0.3:
+            factor[ORIGIN] = _pick(_ORIGIN_SHARES, rng.random())
+        else:
+            _nudge(factor, categorical[factor[VARIABLE]], rng)
+        return 1, 1, 0.0
+    if move == _RESHAPE:
+        ratio = _log_shape_chance(factor)
+        _draw_shape(factor, rng)
+        return 1, 1, ratio - _log_shape_chance(factor)
+
+    if (move == _GROW and degree == MAX_DEGREE) or (move == _SHRINK and degree == 1):
+        return 0, 0, REFUSED
+    n_uses += count_uses(terms, old, uses, -1)  # A move and its reverse must see the same other terms.
+    if move == _DEATH:
+        ratio = np.log(DEGREE_SHARES[degree - 1])
+        for place in range(degree):
+            ratio += _log_factor_chance(factors[place], appeal, uses, n_uses)
+    elif move == _GROW:
+        _draw_factor(factors[degree], appeal, uses, n_uses, rng)
+        ratio = -_log_factor_chance(factors[degree], appeal, uses, n_uses)
+        terms.degree[new] += 1
+    else:
+        ratio = _log_factor_chance(factor, appeal, uses, n_uses)
+        for field in range(N_FIELDS):
+            factor[field] = factors[degree - 1, field]
+        terms.degree[new] -= 1
+    for place in range(terms.degree[new]):
+        if rng.random() < 0.5:
+            factors[place, ORIGIN] = _pick(_ORIGIN_SHARES, rng.random())
+    count_uses(terms, old, uses, 1)
+    return 1, int(move != _DEATH), ratio

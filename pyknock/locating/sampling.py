@@ -1,0 +1,84 @@
+"""Running several chains until they agree on the sets."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pyknock._parallel import run_released
+from pyknock._progress import Progress
+from pyknock._random import stream
+from pyknock.families.base import SingleIndex
+from pyknock.locating.chain import Chain, Model, run_chain, start_chain
+from pyknock.locating.choice import Choice, choose
+from pyknock.locating.design import Design
+from pyknock.locating.guide import appeal, make_guide
+
+E = lambda k, v: type(v)(os.environ.get(k, v))
+_COLDEST = E("COLD", 0.1)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Chains are compared after each number of rounds in ``checks``. The first third of the rounds is warm-up."""
+
+    n_chains: int
+    sweeps_per_round: int
+    checks: tuple[int, ...]
+
+
+FULL = Effort(E("CHAINS", 4), E("ROUND", 50), eval(E("CHECKS", "(3, 6, 12, 24)")))
+PILOT = Effort(2, 20, (3,))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The draws after warm-up: chains x draws x variables of ``included``, and the ``models`` among them that were
+    kept whole. The ``chains`` are as they ended.
+    """
+
+    design: Design
+    included: np.ndarray
+    models: list[Model]
+    chains: list[Chain]
+    choice: Choice
+
+
+def sample(
+    design: Design,
+    parts: list[SingleIndex],
+    effort: Effort,
+    fdr: float,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Sample:
+    """Run the chains, and twice as long each time that they disagree, up to a limit."""
+    chains = [start_chain(design, parts, stream(seed, f"chain {k}")) for k in range(effort.n_chains)]
+    guide, rounds, inclusion = make_guide(design, parts), [], np.zeros(len(design.columns))
+    with Progress("Sampling", effort.checks[-1], "round", progress) as bar:
+        for done in range(1, effort.checks[-1] + 1):
+            heats = _warming(effort.sweeps_per_round) if done == 1 else np.ones(effort.sweeps_per_round)
+            run = partial(run_chain, design=design, parts=parts, guide=guide, heats=heats)
+            chains = run_released(run, chains, n_jobs)
+            rounds.append(chains)
+            inclusion += (np.mean([chain.included.mean(axis=0) for chain in chains], axis=0) - inclusion) / done
+            residuals = np.mean([chain.residual for chain in chains], axis=0)
+            guide = guide._replace(appeal=appeal(design, residuals, inclusion))
+            bar.advance()
+            if done in effort.checks:
+                kept = rounds[done // 3 :]
+                included = np.concatenate([[chain.included for chain in each] for each in kept], axis=1)
+                choice = choose(included, design, fdr)
+                if choice.agreed:
+                    break
+    models = [model for each in kept for chain in each for model in chain.models]
+    return Sample(design, included, models, chains, choice)
+
+
+def _warming(n_sweeps: int) -> np.ndarray:
+    """Heats that rise to 1, so that a chain does not settle on the first terms that it happens to try."""
+    return np.minimum(_COLDEST ** (1 - np.arange(n_sweeps) / (0.7 * n_sweeps)), 1.0)

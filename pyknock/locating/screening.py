@@ -1,0 +1,119 @@
+"""Choosing the columns of a wide table that the sampler works on.
+
+Nearly all columns of a wide table have next to no posterior probability. So the chains run on the most promising ones,
+with the prior of the whole table. Then all others are scored against the chains' models: as a further effect, as a
+partner in an interaction, and as a stand-in for each variable in use. The chains run again if one was missed.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyknock._arrays import gathered
+from pyknock._threads import in_threads, spans
+from pyknock.data import Table
+from pyknock.data.features import expand, standardise
+from pyknock.locating.chain import terms_of
+from pyknock.locating.sampling import Sample
+from pyknock.locating.terms import VARIABLE
+
+WIDE = 500  # Candidates. Up to so many, the sampler works on all.
+_ADDED = 150  # Columns that a scan adds for their scores.
+_LOOK_ALIKE, _MOST_LOOK_ALIKES = 0.7, 100  # A correlation, and how many such columns a scan adds for each variable.
+_IN_USE = 0.3  # The inclusion probability from which a variable's stand-ins are looked for.
+_CLIP = 4.0  # Standard deviations. Beyond them a value would decide a score alone.
+_CURVE_COST = 4.0  # In squared z-scores: twice the log of the prior odds of a line against a square or a product.
+_LEAST_UNEXPLAINED = 0.05
+_BLOCK_ENTRIES = 2**19
+
+
+class Screen:
+    """The ``candidates`` of a table as standardised features, for the scores of lines and of squares."""
+
+    def __init__(self, table: Table, candidates: np.ndarray) -> None:
+        self.candidates, n = candidates, len(table.values)
+        pieces = [candidates[span] for span in spans(len(candidates), _BLOCK_ENTRIES // n + 8)]
+        self.entries = n * len(candidates)
+        self.blocks = in_threads(lambda columns: _features(table, columns), pieces, self.entries)
+        self.entry = 2 * np.log(len(candidates))  # The squared z-score at which a column about makes up for its prior.
+
+    def first_columns(self, residuals: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+        scores = self._scores(_unit(residuals), _orthonormal(fixed)).sum(axis=1)
+        return np.sort(self.candidates[np.argsort(-scores, kind="stable")[: 2 * _ADDED]])
+
+    def widen(self, sample: Sample) -> tuple[np.ndarray, bool]:
+        """Return the sample's candidates with the best of the others, and whether one of those may well matter."""
+        design, n_fixed = sample.design, len(sample.design.fixed)
+        chosen = design.columns[: design.n_candidates]
+        in_use = np.flatnonzero(sample.included.mean(axis=(0, 1))[: design.n_candidates] >= _IN_USE)
+        residual = np.mean([chain.residual for chain in sample.chains], axis=0)
+        without = np.repeat(residual[None], len(in_use), axis=0)
+        for chain in sample.chains:
+            model = chain.model
+            basis = terms_of(model, design, model.coefficients.shape[1]).basis
+            variables = np.where(
+                np.arange(model.factors.shape[1]) < model.degree[:, None], model.factors[..., VARIABLE], -1
+            )
+            for own, j in zip(without, in_use, strict=True):
+                slots = n_fixed + np.flatnonzero((variables == j).any(axis=1))
+                own += chain.weights * (model.coefficients[:, slots] @ basis[slots]) / len(sample.chains)
+        places = np.searchsorted(self.candidates, chosen)
+        values = standardise(design.variables.features[design.variables.first[in_use] + 1].astype(float))
+
+        further = self._scores(_unit(residual), _orthonormal(basis)).sum(axis=1)
+        margins = further - self.entry - 2 * (len(residual) - 1)
+        alike = np.zeros(len(self.candidates), dtype=bool)
+        if len(in_use):
+            directions = np.concatenate([without, values[:, None] * residual]).reshape(-1, residual.shape[1])
+            scores = self._scores(_unit(directions), _orthonormal(design.fixed))
+            stand_ins, partners = np.split(scores.reshape(len(scores), -1, len(residual)).sum(axis=2), 2, axis=1)
+            to_beat = np.maximum(stand_ins[places[in_use], np.arange(len(in_use))] - _CURVE_COST, self.entry)
+            margins = np.max(
+                [margins, (stand_ins - to_beat).max(axis=1), partners.max(axis=1) - self.entry - 2 * _CURVE_COST],
+                axis=0,
+            )
+            for squares in self._scores(values / np.sqrt(values.shape[1]), _orthonormal(design.fixed[:1])).T:
+                nearest = np.argsort(-squares, kind="stable")[:_MOST_LOOK_ALIKES]
+                alike[nearest[squares[nearest] >= _LOOK_ALIKE**2 * values.shape[1]]] = True
+        margins[places], alike[places] = -np.inf, False
+        best = np.argsort(-margins, kind="stable")[:_ADDED]
+        return np.unique(np.r_[chosen, self.candidates[best], self.candidates[alike]]), bool(margins.max() > 0)
+
+    def _scores(self, directions: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Candidates x directions: the squared z-score of a column's best feature, given the ``known`` terms."""
+        both = np.concatenate([directions, known]).T.astype(np.float32)
+
+        def score(block: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+            features, starts = block
+            squares = (features @ both) ** 2
+            unexplained = 1 - squares[:, :, len(directions) :].sum(axis=2, keepdims=True) / features.shape[2]
+            lines, curves = squares[:, :, : len(directions)] / np.maximum(unexplained, _LEAST_UNEXPLAINED)
+            return np.maximum.reduceat(np.maximum(lines, curves - _CURVE_COST), starts)
+
+        return np.concatenate(in_threads(score, self.blocks, self.entries))
+
+
+def _features(table: Table, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lines and squares x features x rows, with gaps at the mean, and where the features of each column start."""
+    values, starts = gathered(table.values, columns), np.arange(len(columns))
+    if any(table.columns[j].kind == "categorical" for j in columns):
+        blocks = [expand(x[None], table.columns[j])[0] for j, x in zip(columns, values, strict=True)]
+        values, starts = np.concatenate(blocks), np.cumsum([0, *map(len, blocks[:-1])])
+    elif (gaps := np.isnan(values)).any():
+        values[gaps] = 0
+        values[gaps] = np.repeat(values.sum(axis=1) / (~gaps).sum(axis=1), gaps.sum(axis=1))
+    features = np.empty((2, *values.shape), np.float32)
+    features[0] = np.clip(standardise(values), -_CLIP, _CLIP, out=values)
+    np.square(standardise(features[0]), out=features[1])
+    standardise(features[1])
+    return features, starts
+
+
+def _unit(directions: np.ndarray) -> np.ndarray:
+    """Centred and of length 1, so that the product with a standardised feature is a z-score."""
+    return standardise(directions.astype(float)) / np.sqrt(directions.shape[1])
+
+
+def _orthonormal(terms: np.ndarray) -> np.ndarray:
+    _, lengths, directions = np.linalg.svd(terms.astype(float), full_matrices=False)
+    return directions[lengths > 1e-5 * lengths[0]]
