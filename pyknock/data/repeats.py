@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
 
-from pyknock._arrays import columns_of
+from pyknock._arrays import transposed
 from pyknock.data.features import stack_features, standardise
 from pyknock.data.series import named_like_identifier
 from pyknock.data.table import Table
@@ -71,11 +71,18 @@ def sign_of_repeats(table: Table, excluded: dict[str, pd.Series]) -> str | None:
             if len(alike_within(few, codes)) > len(few.columns) / 2 or _count_traits(table.values, codes) > 1:
                 return f"rows with the same {name!r} are alike"
     head = table.values[:2000]
-    changes = np.sum(head[1:] > head[:-1], axis=0) + np.sum(head[1:] < head[:-1], axis=0)
-    for j, x in enumerate(columns_of(head)):
-        if changes[j] <= 0.6 * len(x) and _has_runs_of_its_own(x[~np.isnan(x)]):
-            return f"runs of rows share a value of {table.names[j]!r} that hardly any other row has"
+    for start in range(0, head.shape[1], _SAMPLED):
+        block = transposed(head[:, start : start + _SAMPLED])
+        changes, distinct = _count_changes(block), _count_changes(np.sort(block)) + 1
+        for j in np.flatnonzero((changes <= 0.6 * len(head)) & (distinct > 0.9 * changes)):
+            if _has_runs_of_its_own(block[j, ~np.isnan(block[j])]):
+                return f"runs of rows share a value of {table.names[start + j]!r} that hardly any other row has"
     return None
+
+
+def _count_changes(block: np.ndarray) -> np.ndarray:
+    """Along each row. A gap is no change."""
+    return np.count_nonzero((block[:, 1:] > block[:, :-1]) | (block[:, 1:] < block[:, :-1]), axis=1)
 
 
 def _count_traits(values: np.ndarray, clusters: np.ndarray) -> int:

@@ -17,6 +17,7 @@ from pyknock.data.columns import Column, ColumnTypes, declared_kinds, positions
 from pyknock.data.containers import Rewrap, unchanged, unwrap
 
 _LARGEST = 1e100  # Squares and sums of squares stay finite.
+_COPIED_TOGETHER = 128  # Columns of a frame. Strips this narrow stay in the cache, and need little memory.
 _SHARED_ENTRIES = 2**25  # From this size, doubles that are stored by column are read where they are, not copied by row.
 
 
@@ -101,12 +102,17 @@ class Table:
 
     def beside(self, other: Table) -> Table:
         """This table followed by the columns of another with the same rows, as a data frame."""
-        frames = [pd.DataFrame(replace(t, rewrap=unchanged).restore(t.values)) for t in (self, other)]
+        frames = [t._as_frame() for t in (self, other)]
         source = pd.concat([frame.set_axis(frames[0].index) for frame in frames], axis=1)
         columns = self.columns + other.columns
         source.columns = pd.Index([column.name for column in columns])
         order = list(range(len(columns)))
         return Table(np.hstack([self.values, other.values]), columns, True, source, order, unchanged)
+
+    def _as_frame(self) -> pd.DataFrame:
+        if isinstance(self.source, pd.DataFrame):
+            return self.source.iloc[:, self.order]
+        return pd.DataFrame(replace(self, rewrap=unchanged).restore(self.values))
 
 
 def read_table(
@@ -128,7 +134,13 @@ def read_table(
     if isinstance(source, np.ndarray):
         columns = [Column(name, kind) for name, kind in zip(names, kinds, strict=True)]
     else:
-        columns = [series.describe(source.iloc[:, j], name, kinds[j]) for j, name in enumerate(names)]
+        # Taking a column out of a frame is slow, so those that need no look stay in it.
+        columns = [
+            Column(name, kind)
+            if _holds_numbers(dtype) and not series.named_like_identifier(name)
+            else series.describe(source.iloc[:, j], name, kind)
+            for j, (name, kind, dtype) in enumerate(zip(names, kinds, source.dtypes, strict=True))
+        ]
     order = list(range(len(columns)))
     return Table(_numbers(source, columns, order, what), columns, named, source, order, rewrap)
 
@@ -207,6 +219,10 @@ def _is_plain(column: Column) -> bool:
     return column.levels is None or column.levels == (False, True)
 
 
+def _holds_numbers(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+
+
 def _open(X: Any, what: str, streamed: bool = False) -> tuple[np.ndarray | pd.DataFrame, Rewrap, bool]:
     source, rewrap, named = unwrap(X, what, streamed)
     if 0 in source.shape:
@@ -237,9 +253,13 @@ def _numbers(
     ):
         values = source.to_numpy().view()
     else:
-        values = np.empty(source.shape)
-        for j, column in enumerate(columns):
-            values[:, j] = series.to_numbers(source.iloc[:, order[j]], column)
+        values, dtypes = np.empty(source.shape), list(source.dtypes)
+        plain = np.array([_holds_numbers(dtypes[order[j]]) and c.levels is None for j, c in enumerate(columns)])
+        for start in range(0, plain.sum(), _COPIED_TOGETHER):
+            some = np.flatnonzero(plain)[start : start + _COPIED_TOGETHER]
+            values[:, some] = source.iloc[:, [order[j] for j in some]].to_numpy(dtype=float)
+        for j in np.flatnonzero(~plain):
+            values[:, j] = series.to_numbers(source.iloc[:, order[j]], columns[j])
     sizes = np.fmax(np.fmax.reduce(values).astype(float), -np.fmin.reduce(values).astype(float))
     if (sizes > _LARGEST).any():
         j = int(np.argmax(sizes > _LARGEST))
