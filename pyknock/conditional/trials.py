@@ -12,7 +12,7 @@ from pyknock.families.reading import read_response
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.multiplicity.bh import bh_qvalues
 from pyknock.study.problem import Problem
-from pyknock.study.simulation import Selects, Trial
+from pyknock.study.simulation import Selects, Trial, singletons
 
 
 class ConditionalMethod:
@@ -26,4 +26,4 @@ class ConditionalMethod:
 
 
 def _one_trial(test: PreparedTest, fdr: float, rng: np.random.Generator) -> Selects:
-    return lambda y: bh_qvalues(test(read_response(y), fdr=fdr).pvalues) <= fdr
+    return lambda y: singletons(bh_qvalues(test(read_response(y), fdr=fdr).pvalues) <= fdr)

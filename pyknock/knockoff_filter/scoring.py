@@ -20,7 +20,7 @@ from pyknock.statistics.estimator import EstimatorStatistic
 from pyknock.statistics.plugin import MatrixStatistic, check_statistic
 from pyknock.study.draws import draw_knockoffs
 from pyknock.study.problem import Problem
-from pyknock.study.simulation import Selects, Trial
+from pyknock.study.simulation import Discoveries, Selects, Trial, singletons
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,10 @@ class Scorer:
         knockoffs = draw_knockoffs(problem, generator, rng)
         classifier = getattr(self.function, "classifies", False)
 
-        def selects(y: np.ndarray) -> np.ndarray:
+        def selects(y: np.ndarray) -> Discoveries:
             y = 1.0 * (y > np.median(y)) if classifier and len(np.unique(y)) > 2 else y
             W = self(problem, knockoffs, y, "auto", small_seed(rng))
-            return threshold(W, fdr, offset) <= W
+            return singletons(threshold(W, fdr, offset) <= W)
 
         return selects
 

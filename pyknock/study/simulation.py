@@ -17,7 +17,9 @@ from pyknock.generators.base import KnockoffGenerator
 from pyknock.study.problem import Problem
 
 SCENARIOS = ("random", "positive", "nonlinear", "few", "bent", "pairs")
-Selects = Callable[[np.ndarray], np.ndarray]  # From y to whether each group is selected.
+N_DRAWS = 20
+Discoveries = list[np.ndarray]  # Disjoint sets of groups. Each claims to hold a true variable.
+Selects = Callable[[np.ndarray], Discoveries]  # From y to what a method reports.
 Trial = Callable[[np.random.Generator], Selects]  # One draw of whatever is random in a method.
 _OUTCOMES_PER_DRAW = 2
 _WORTHWHILE_POWER = 0.02
@@ -29,25 +31,39 @@ class Method(Protocol):
     def trial(
         self,
         problem: Problem,
-        generator: KnockoffGenerator,
+        generator: Any,
         *,
         fdr: float,
         seed: int,
         n_jobs: int | None,
         **options: Any,
     ) -> Trial:
-        """Do the work that all draws share. ``options`` are the method's own."""
+        """Do the work that all draws share. ``generator`` is fitted, if the method has one. ``options`` are its own."""
+
+
+def singletons(selected: np.ndarray) -> Discoveries:
+    """The discoveries of a method that says whether each group is ``selected``."""
+    return list(np.flatnonzero(selected)[:, None])
+
+
+def score(discoveries: Discoveries, true: np.ndarray) -> tuple[float, float]:
+    """The share of the discoveries that hold none of the ``true`` groups, and the power.
+
+    A true discovery of k groups adds 1/k to the count of those found, so that a vague set is worth little.
+    """
+    worth = [1 / len(each) for each in discoveries if np.isin(each, true).any()]
+    return (len(discoveries) - len(worth)) / max(len(discoveries), 1), sum(worth) / max(len(true), 1)
 
 
 def simulate(
     problem: Problem,
-    generator: KnockoffGenerator,
+    generator: KnockoffGenerator | None,
     method: Method,
     *,
     fdr: float,
     seed: int,
     scenarios: Sequence[str] = SCENARIOS,
-    n_draws: int = 20,
+    n_draws: int = N_DRAWS,
     n_signals: int | None = None,
     size: float | None = None,
     n_jobs: int | None = None,
@@ -77,9 +93,7 @@ def _one_draw(
     results = np.empty((len(scenarios), _OUTCOMES_PER_DRAW, 2))
     for k, repeat in np.ndindex(results.shape[:2]):
         y, truth = make_outcome(candidates, scenarios[k], random_state=rng, **planted)
-        selected, true = np.flatnonzero(selects(y)), np.unique(problem.groups[truth])
-        found = np.isin(selected, true).sum()
-        results[k, repeat] = (len(selected) - found) / max(len(selected), 1), found / max(len(true), 1)
+        results[k, repeat] = score(selects(y), np.unique(problem.groups[truth]))
     return results.mean(axis=1)
 
 
