@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import textwrap
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 ASSUMPTION = (
     "This assumes that few variables matter, and that they are in the table. A column that sums up many weak "
@@ -100,6 +104,22 @@ class LocateResult:
         if self.positions is None:
             return frame
         return pd.concat([frame, self.positions.iloc[members].reset_index(drop=True)], axis=1)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each set's probability, and the inclusion probabilities of its members.
+
+        With ``positions``, all columns are drawn along their chromosomes. Without them, a large set shows its
+        likeliest members. The first 25 sets are named, and `to_frame` has all.
+        """
+        from pyknock.locating import plots
+
+        return plots.draw(self, ax)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """How the analysis was run."""
+        names = ("fdr", "family", "n_rows", "n_chains", "n_draws", "converged", "seed")
+        return {name: getattr(self, name) for name in names}
 
     @property
     def headline(self) -> str:

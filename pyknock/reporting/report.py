@@ -18,11 +18,13 @@ from pyknock.diagnostics.diagnosis import MIN_ROWS, Diagnosis, diagnose_tables
 from pyknock.diagnostics.plots import calibration as plot_calibration
 from pyknock.knockoff_filter.plots import training
 from pyknock.knockoff_filter.result import SelectionResult
+from pyknock.locating.result import LocateResult
 from pyknock.reporting.markup import image, page, paragraph, table
+from pyknock.reporting.sets import set_parts
 
 
 def write_report(
-    result: SelectionResult | ConditionalTestResult,
+    result: SelectionResult | ConditionalTestResult | LocateResult,
     path: str | os.PathLike[str],
     *,
     diagnosis: Diagnosis | None = None,
@@ -31,25 +33,35 @@ def write_report(
     """Write one HTML page with the result, its diagnosis, the training curve, any calibration, and the settings.
 
     Args:
-        result: From `select` or `conditional_test`.
+        result: From `select`, `conditional_test` or `locate`.
         path: The file to write.
-        diagnosis: From `diagnose`. Without it, the first draw of knockoffs of `select` is diagnosed here.
+        diagnosis: From `diagnose`. Without it, the first draw of knockoffs of `select` is diagnosed here. It is
+            refused for `locate`, which uses no knockoffs.
         calibration: From `calibrate`.
     """
     if isinstance(result, ConditionalTestResult):
         title, parts = "Conditional test", _test_parts(result) + _diagnosis_parts(diagnosis)
     elif isinstance(result, SelectionResult):
         title, parts = "Knockoff selection", _selection_parts(result, diagnosis)
+    elif isinstance(result, LocateResult):
+        if diagnosis is not None:
+            raise ValueError(
+                "A `diagnosis` is of knockoffs, and `locate` uses none. Leave it out, or pass a `calibration` instead."
+            )
+        title, parts = "Located sets", set_parts(result)
     else:
-        raise TypeError(f"`result` must come from `select` or `conditional_test`, not be a {type(result).__name__}.")
-    if len(history := getattr(result.generator, "history_", ())):
+        raise TypeError(
+            f"`result` must come from `select`, `conditional_test` or `locate`, not be a {type(result).__name__}."
+        )
+    if not isinstance(result, LocateResult) and len(history := getattr(result.generator, "history_", ())):
         parts += ["<h2>Training</h2>", image(training(history, new_axes()), "The training curve")]
     if calibration is not None:
-        picture = calibration.plot(new_axes())
-        parts += ["<h2>Calibration</h2>", table(calibration.table), image(picture, "FDR and power")]
+        picture = image(calibration.plot(new_axes()), "FDR and power")
+        text = paragraph(f"This measures {calibration.headline}. {calibration.legend}".strip())
+        parts += ["<h2>Calibration</h2>", text, table(calibration.table), picture]
     elif isinstance(result, SelectionResult) and result.calibration is not None:
-        picture = plot_calibration(result.calibration[result.calibration.chosen], result.fdr, new_axes())
-        parts += ["<h2>Calibration</h2>", table(result.calibration), image(picture, "FDR and power")]
+        axes = plot_calibration(result.calibration[result.calibration.chosen], result.fdr, new_axes())
+        parts += ["<h2>Calibration</h2>", table(result.calibration), image(axes, "FDR and power")]
     parts += ["<h2>Settings and versions</h2>", table(_settings(result), scroll=False)]
     write_atomically(path, page(title, parts).encode())
 
@@ -100,12 +112,16 @@ def _diagnosis_parts(diagnosis: Diagnosis | None) -> list[str]:
     ]
 
 
-def _settings(result: SelectionResult | ConditionalTestResult) -> pd.DataFrame:
-    problem, settings = result.problem, dict(result.settings)
-    if len(problem.adjusted):
-        settings["covariates"] = ", ".join(problem.table.names[j] for j in problem.adjusted)
-    if result.generator is not None:
-        settings["generator options"] = " ".join(repr(result.generator).split())
+def _settings(result: SelectionResult | ConditionalTestResult | LocateResult) -> pd.DataFrame:
+    settings = dict(result.settings)
+    if isinstance(result, LocateResult):
+        covariates, generator = result.covariates, None
+    else:
+        covariates, generator = [result.problem.table.names[j] for j in result.problem.adjusted], result.generator
+    if len(covariates):
+        settings["covariates"] = ", ".join(covariates)
+    if generator is not None:
+        settings["generator options"] = " ".join(repr(generator).split())
     settings.update(pyknock=pyknock.__version__, Python=platform.python_version())
     settings.update({name: _version(name) for name in ("numpy", "scipy", "scikit-learn", "torch", "numba", "lightgbm")})
     return pd.DataFrame({"setting": list(settings), "value": [str(value) for value in settings.values()]})
