@@ -23,6 +23,7 @@ _HOMES = {
     "KnockoffSelector": "interop.selectors",
     "KnockoffWarning": "_checks",
     "LocateResult": "locating.result",
+    "LocateSelector": "interop.selectors",
     "SelectionResult": "knockoff_filter.result",
     "VAEKnockoffs": "generators.vae.estimators",
     "calibrate": "diagnostics.calibration",
@@ -49,7 +50,7 @@ if TYPE_CHECKING:
     from pyknock.generators.second_order.gaussian import GaussianKnockoffs
     from pyknock.generators.storage import load
     from pyknock.generators.vae.estimators import CatVAEKnockoffs, VAEKnockoffs
-    from pyknock.interop.selectors import ConditionalTestSelector, KnockoffSelector
+    from pyknock.interop.selectors import ConditionalTestSelector, KnockoffSelector, LocateSelector
     from pyknock.knockoff_filter.procedure import select
     from pyknock.knockoff_filter.result import SelectionResult
     from pyknock.locating.procedure import locate
@@ -67,6 +68,7 @@ __all__ = [
     "KnockoffSelector",
     "KnockoffWarning",
     "LocateResult",
+    "LocateSelector",
     "SelectionResult",
     "VAEKnockoffs",
     "calibrate",

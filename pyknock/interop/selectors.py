@@ -1,4 +1,4 @@
-"""`select` and `conditional_test` as scikit-learn feature selectors."""
+"""`select`, `conditional_test` and `locate` as scikit-learn feature selectors."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from pyknock.conditional.procedure import conditional_test
 from pyknock.data import ColumnTypes
 from pyknock.data.response import MIN_ROWS
 from pyknock.knockoff_filter.procedure import select
+from pyknock.locating.procedure import locate
 
 _TABLE = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan", "ensure_min_samples": MIN_ROWS}
 _OUTCOME = {"ensure_2d": False, "dtype": None, "ensure_all_finite": False}
@@ -48,10 +49,13 @@ class _Selector(SelectorMixin, BaseEstimator):
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
-        problem = self.result_.problem
-        mask = np.isin(problem.names, [problem.table.names[j] for j in problem.adjusted])
+        mask = self._covariate_mask()
         mask[self.result_.selected] = True
         return mask
+
+    def _covariate_mask(self) -> np.ndarray:
+        problem = self.result_.problem
+        return np.isin(problem.names, [problem.table.names[j] for j in problem.adjusted])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -123,3 +127,52 @@ class ConditionalTestSelector(_Selector):
     def pvalues_(self) -> np.ndarray:
         """The p-value of each column, as scikit-learn's own univariate selectors have it."""
         return np.asarray(self.result_.pvalues)
+
+
+class LocateSelector(_Selector):
+    """Keep every member of the sets that `locate` finds, and covariates given by column. The arguments are its own.
+
+    The FDR is that of the sets. Among the columns that are kept, many may only resemble a true variable.
+
+    Attributes:
+        result_: The `LocateResult`.
+    """
+
+    _analyse = staticmethod(locate)
+
+    def __init__(
+        self,
+        fdr: float = 0.1,
+        *,
+        family: str = "auto",
+        covariates: Any = None,
+        exclude: Any = None,
+        column_types: ColumnTypes = None,
+        strata: Any = None,
+        exposure: Any = None,
+        positions: Any = None,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self._keep_arguments(locals())
+
+    @property
+    def sets_(self) -> list[np.ndarray]:
+        """The sets, as indices of the columns of X, the surest first."""
+        return list(self.result_.sets)
+
+    @property
+    def probabilities_(self) -> np.ndarray:
+        """For each set, the probability that it holds a true variable."""
+        return np.asarray(self.result_.probabilities)
+
+    @property
+    def inclusion_(self) -> np.ndarray:
+        """For each column of X, the probability that it matters. It is NaN for a covariate or an excluded column."""
+        return np.asarray(self.result_.inclusion)
+
+    def _covariate_mask(self) -> np.ndarray:
+        result = self.result_
+        # Covariates that were given by their values are not in X, though they may be named like its columns.
+        one_by_values = len(result.covariates) == 1 and np.size(self.covariates) >= result.n_rows
+        return np.isin(result.columns, [] if one_by_values or np.ndim(self.covariates) == 2 else result.covariates)
