@@ -20,9 +20,12 @@ _GIANT_SHARE, _GIANT_RATIO = 0.2, 5
 
 
 def warn_of_copies(
-    problem: Problem, rows: np.ndarray, y: Any, response: Response | None, clusters: np.ndarray | None
+    problem: Problem, rows: np.ndarray, y: Any, response: Response | None, clusters: np.ndarray | None, takers: str
 ) -> bool:
-    """Return whether there are copies. ``y`` is used where it could not be read as a ``response``."""
+    """Return whether there are copies. ``y`` is used where it could not be read as a ``response``.
+
+    ``takers`` is a clause on which methods take clusters, or is empty if the caller's does.
+    """
     if response is None:
         columns = [pd.factorize(column)[0] for column in np.asarray(y).reshape(len(rows), -1).T]
     else:
@@ -35,7 +38,7 @@ def warn_of_copies(
         warn(
             f"{len(pairs)} of the {len(rows)} rows are identical in X and y to an earlier row{apart}, far more than "
             f"chance explains: {shown} (counting from 1). Copies count as new evidence, and give false discoveries. "
-            "Drop the duplicates, or give each row and its copies one label in `clusters`."
+            f"Drop the duplicates, or give each row and its copies one label in `clusters`{takers}."
         )
     return bool(len(pairs))
 

@@ -25,6 +25,8 @@ from pyknock.study.problem import Problem, declared_types, read_problem
 # Judgements. A sandwich variance is noisy with few clusters, and a generator cannot learn a law in each of many strata.
 FEW_CLUSTERS, _MIN_CLUSTERS = 30, 5
 _MAX_STRATA = 50
+# A study without a generator may be that of `locate`, which refuses clusters. So its warnings say who takes them.
+_WHO_TAKES_CLUSTERS = ", which `conditional_test` and `select` take"
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def read_study(
     """Read the arguments that all methods share, before any time is spent.
 
     With ``any_outcome``, a y of several columns is left to a foreign statistic. ``generator`` is ``None`` for
-    ready-made knockoffs.
+    ready-made knockoffs, and for `locate`.
     """
     check_choice("family", family, ("auto", *FAMILIES))
     given, roles = description.rows, dict(description.columns)
@@ -64,7 +66,8 @@ def read_study(
 
     rows = observed_rows(y, problem.table)
     if len(rows) < len(y):
-        warn(f"y is missing in {len(y) - len(rows)} rows. They train the generator and are left out of the statistic.")
+        fate = "are left out" if generator is None else "train the generator and are left out of the statistic"
+        warn(f"y is missing in {len(y) - len(rows)} rows. They {fate}.")
     if "exposure" in per_row:
         rows = _exposed(rows, per_row["exposure"], y)
     y = take_rows(y, rows)
@@ -80,12 +83,15 @@ def read_study(
         by_row = {name: x[rows] if ROW_ARGUMENTS[name].amounts else _numbered(x[rows]) for name, x in per_row.items()}
         response = replace(response, by_row=by_row)
 
-    _check_clusters(per_row.get("clusters"), rows, X, roles["exclude"], problem)
-    if "clusters" in per_row:
+    takers = _WHO_TAKES_CLUSTERS if generator is None else ""
+    if "clusters" not in per_row:
+        _warn_of_repeats(problem, X, roles["exclude"], takers)
+    else:
+        _check_clusters(per_row["clusters"], rows)
         labels = raw_columns(X, columns["clusters"]) if columns["clusters"] else pd.DataFrame(given["clusters"])
         warn_of_giant_cluster(per_row["clusters"], rows, labels.iloc[:, 0])
     # Copies double every chance pattern, so a drift is looked for only without them.
-    if not warn_of_copies(problem, rows, y, response, per_row.get("clusters")) and response is not None:
+    if not warn_of_copies(problem, rows, y, response, per_row.get("clusters"), takers) and response is not None:
         warn_of_drift(problem, rows, response)
     loose = per_row.get("strata") if not kept else None
     for name, column in _conditions(per_row).items():
@@ -165,16 +171,18 @@ def _takes(generator: Any, column: pd.Series) -> bool:
     return vae or column.dtype.kind == "f" or column.nunique() == 2
 
 
-def _check_clusters(clusters: np.ndarray | None, rows: np.ndarray, X: Any, exclude: Any, problem: Problem) -> None:
-    if clusters is None:
-        labels = column_labels(X)
-        excluded = {str(labels[j]): raw_columns(X, [j]).iloc[:, 0] for j in positions(exclude, labels, "exclude")}
-        if sign := sign_of_repeats(problem.table, excluded):
-            warn(
-                f"The rows look like repeated measures: {sign}. Taken as independent, they give false discoveries. "
-                "Say which rows belong together with `clusters`."
-            )
-        return
+def _warn_of_repeats(problem: Problem, X: Any, exclude: Any, takers: str) -> None:
+    labels = column_labels(X)
+    excluded = {str(labels[j]): raw_columns(X, [j]).iloc[:, 0] for j in positions(exclude, labels, "exclude")}
+    if sign := sign_of_repeats(problem.table, excluded):
+        opening = "Keep one row of each subject, or say" if takers else "Say"
+        warn(
+            f"The rows look like repeated measures: {sign}. Taken as independent, they give false discoveries. "
+            f"{opening} which rows belong together with `clusters`{takers}."
+        )
+
+
+def _check_clusters(clusters: np.ndarray, rows: np.ndarray) -> None:
     count = len(np.unique(clusters[rows]))
     if count < _MIN_CLUSTERS:
         raise ValueError(f"There are too few `clusters`: {count}. Adjust for so few with `covariates` instead.")

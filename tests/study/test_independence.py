@@ -192,3 +192,20 @@ def test_the_real_tables_are_silent(name, real_table):
         assert not said(X, others.iloc[:, 0], clusters=clusters)
     for kind in ("logistic", "nonlinear"):
         assert not said(X, make_outcome(X, kind, random_state=0)[0], clusters=clusters)
+
+
+@pytest.mark.parametrize("generator", [None, "vae"])
+def test_the_advice_suits_a_method_without_a_generator_or_clusters(generator):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(100, 5))).add_prefix("v").assign(id=np.arange(100)).loc[np.arange(400) // 4]
+    y = np.r_[np.nan, rng.normal(size=100).repeat(4)[1:]]
+    description = Description.among(dict.fromkeys([*COLUMN_ARGUMENTS, *ROW_ARGUMENTS]) | {"exclude": ["id"]})
+    with pytest.warns(KnockoffWarning) as caught:
+        read_study(X.reset_index(drop=True), y, "auto", generator, description)
+    missing, repeats, copies = (str(each.message) for each in caught)
+    assert ("train the generator" in missing) == (generator is not None)
+    assert ("Keep one row of each subject" in repeats) == (generator is None)
+    for advice in (repeats, copies):
+        assert advice.endswith(
+            "`clusters`." if generator else "`clusters`, which `conditional_test` and `select` take."
+        )
