@@ -22,6 +22,11 @@ _MEANT = {
 # These abbreviations stay as they are, though newer flags begin with the same letters.
 _ABBREVIATIONS = {"--sa": "--save", "--t": "--type", "--w": "--working-correlation"}
 _FILE = "a CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file, gzipped or not; or a PLINK .bed file"
+# `locate` parses these flags only to say why it refuses them.
+NOT_FOR_LOCATE = {
+    "clusters": "its model takes the rows as independent. Keep one row of each cluster, or use `pyknock test`.",
+    "groups": "it finds the sets of columns itself. To test groups of your own, use `pyknock test`.",
+}
 # How to read a file. Each is a flag for FILE, and with "samples-" before it, for the file of samples.
 READING_FLAGS: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "such as cp1252, cp1250 or mac_roman"},
@@ -107,6 +112,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_generator(select, [*_GENERATORS, "auto"])
     _add_table(select)
 
+    locate = command("locate", "find sets of look-alike columns that each hold a true variable, and write them as CSV")
+    _add_analysis(locate, "chains")
+    _add_table(locate)
+    for action in locate._actions:
+        if action.dest in NOT_FOR_LOCATE:
+            action.help = argparse.SUPPRESS
+
     generate = command("generate", "write knockoffs of a table as CSV")
     _add_generator(generate, _GENERATORS)
     _add_table(generate)
@@ -117,7 +129,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_analysis(parser: argparse.ArgumentParser) -> None:
+def _add_analysis(parser: argparse.ArgumentParser, tasks: str = "draws") -> None:
     parser.add_argument("--response", required=True, metavar="COLUMN", help="the outcome")
     parser.add_argument("--fdr", type=float, default=0.1, metavar="Q", help="the target FDR (default: 0.1)")
     parser.add_argument(
@@ -134,7 +146,7 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     for name, argument in ROW_ARGUMENTS.items():
         parser.add_argument(f"--{name}", nargs="+" if argument.several else None, metavar="COLUMN", help=argument.help)
     parser.add_argument("--calibrate", action="store_true", help="also measure FDR and power on simulated outcomes")
-    parser.add_argument("--jobs", type=int, metavar="N", help="processes for the draws; -1 for all cores")
+    parser.add_argument("--jobs", type=int, metavar="N", help=f"processes for the {tasks}; -1 for all cores")
     parser.add_argument("--report", metavar="HTML", help="write a report with pictures")
 
 

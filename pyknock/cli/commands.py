@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import pyknock
 from pyknock._checks import listing
 from pyknock._random import as_seed
 from pyknock.cli.analysis import Analysis, read_analysis
+from pyknock.cli.arguments import NOT_FOR_LOCATE
 from pyknock.cli.columns import prepare
 from pyknock.cli.inputs import input_files, read_input
 from pyknock.cli.knockoff_files import read_knockoffs, write_knockoffs
-from pyknock.cli.messages import in_flags, say
+from pyknock.cli.messages import in_flags, say, shown_warnings
 from pyknock.cli.output import check_targets, write_csv
 from pyknock.study.problem import read_problem
 
@@ -44,7 +47,7 @@ def test(options: Namespace) -> None:
         arguments["working_correlation"] = options.working_correlation
     result = pyknock.conditional_test(analysis.X, analysis.y, generator=_generator(options), **arguments)
     say(in_flags(repr(result)).replace("summary()", "the CSV"), wrap=False)
-    _finish(result, options, analysis, {"method": "conditional_test"})
+    _finish(result, _candidates(result), options, analysis, method="conditional_test", generator=result.generator)
 
 
 def select(options: Namespace) -> None:
@@ -55,18 +58,39 @@ def select(options: Namespace) -> None:
     say("\n".join(repr(result).splitlines()[:2]), wrap=False)
     if result.reason:
         say(f"Nothing was selected. {in_flags(result.reason)}")
-    _finish(result, options, analysis, own)
+    if result.hint:
+        say(in_flags(result.hint))
+    _finish(result, _candidates(result), options, analysis, generator=result.generator, **own)
 
 
-def _finish(result: Any, options: Namespace, analysis: Analysis, calibrated: dict[str, Any]) -> None:
+def locate(options: Namespace) -> None:
+    for name, reason in NOT_FOR_LOCATE.items():
+        if getattr(options, name):
+            raise ValueError(f"`pyknock locate` cannot honour --{name}: {reason}")
+    analysis = read_analysis(options)
+    arguments = {**analysis.shared, **analysis.outcome}
+    with shown_warnings() as shown:
+        result = pyknock.locate(analysis.X, analysis.y, positions=analysis.input.positions, **arguments)
+    say(in_flags(repr(replace(result, notes=[note for note in result.notes if note not in shown]))), wrap=False)
+    say(f"To get this result again, pass --seed {result.seed}.")
+    # An index into X is not a place in the file. The SNPs' places are written as the .bim has them.
+    table = result.to_frame().drop(columns=["column", "chromosome", "position"], errors="ignore")
+    _finish(result, table, options, analysis, method="locate")
+
+
+def _candidates(result: Any) -> pd.DataFrame:
+    return pd.DataFrame(result.to_frame().drop(index=result.problem.unranked))
+
+
+def _finish(result: Any, table: pd.DataFrame, options: Namespace, analysis: Analysis, **calibrated: Any) -> None:
     """Write the table and whatever else was asked for. ``calibrated`` holds a calibration's own arguments."""
-    table, snps = result.to_frame().drop(index=result.problem.unranked), analysis.input.snps
+    snps = analysis.input.snps
     write_csv(table if snps is None else table.join(snps.astype(object), on="variable"), options.output)
-    if options.save:
+    if getattr(options, "save", None):
         result.generator.save(options.save)
     calibration = None
     if options.calibrate:
-        calibration = pyknock.calibrate(analysis.X, result.generator, **analysis.shared, **calibrated)
+        calibration = pyknock.calibrate(analysis.X, **analysis.shared, **calibrated)
         say(repr(calibration), wrap=False)
     if options.report:
         pyknock.write_report(result, options.report, calibration=calibration)

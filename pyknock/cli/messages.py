@@ -3,6 +3,10 @@
 import re
 import sys
 import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from pyknock.families import FAMILIES, SURVIVAL
 from pyknock.study.description import ROW_ARGUMENTS
@@ -22,6 +26,7 @@ _FLAGS = {
     f'`family="{SURVIVAL}"`': "--event",
     "`VAEKnockoffs`": "--generator vae",
     "`conditional_test`": "`pyknock test`",
+    "`select`": "`pyknock select`",
     "`locate`": "`pyknock locate`",
     "`diagnose`": "`pyknock diagnose`",
     "`calibrate`": "--calibrate",
@@ -34,3 +39,17 @@ def say(text: str, wrap: bool = True, indent: str = "") -> None:
 
 def in_flags(message: str) -> str:
     return re.sub("|".join(map(re.escape, _FLAGS)), lambda match: _FLAGS[match[0]], message)
+
+
+@contextmanager
+def shown_warnings() -> Iterator[set[str]]:
+    """Collect the text of the warnings as they are shown, so that a result need not say them again."""
+    texts, show = set(), warnings.showwarning
+
+    def showing(message: Any, *where: Any, **more: Any) -> None:
+        texts.add(str(message))
+        show(message, *where, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = showing
+        yield texts

@@ -186,3 +186,14 @@ def test_a_real_chromosome_is_read_with_few_words(shared_data, analysis, capsys)
     assert found.y.tolist() == (pd.read_csv(folder / "chr10.fam", sep="\t", header=None)[5] - 1).tolist()
     last = np.unpackbits(np.fromfile(folder / "chr10.bed", np.uint8)[-250:], bitorder="little").reshape(-1, 2) @ [1, 2]
     np.testing.assert_array_equal(found.X.iloc[:, 28_500], np.array([2, np.nan, 1, 0])[last])
+
+
+def test_locate_states_the_place_and_the_allele(counts, shell):
+    noise = np.random.default_rng(1).normal(size=62)
+    write(counts := counts.clip(0), phenotype=(10 * counts[:, 2] + noise).round(3).tolist())
+    code, out, _ = shell("locate g.bed --response phenotype --covariates sex --seed 1 --report r.html")
+    header, first, *_ = out.splitlines()
+    assert code == 0
+    assert header.endswith(",effect,chromosome,position,counted_allele")
+    assert re.fullmatch("1,rs2,.*,X,102,A", first)
+    assert "<td>102</td>" in Path("r.html").read_text()
