@@ -40,13 +40,28 @@ def decode(message: list[Any]) -> Any:
             case "named_matrix":
                 return pd.DataFrame(node["values"], columns=node["names"], copy=False)
             case "frame":
-                return pd.DataFrame(dict(enumerate(node["columns"]))).set_axis(node["names"], axis=1)
+                return _build_frame(node)
             case "scalar":  # R has no separate notation for whole numbers, so 20 stands for 20L.
                 number = float(node["value"])
                 return int(number) if number.is_integer() else number
         return node
 
     return json.loads(bytes(message[0]), object_hook=build)
+
+
+def _build_frame(node: dict[str, Any]) -> pd.DataFrame:
+    """Each of the ``blocks`` holds several columns end to end. ``order`` places those, and then the ``columns``."""
+    parts = []
+    for block in node["blocks"]:
+        values, width = block["values"], block["width"]
+        rows = len(values) // width
+        if isinstance(values, np.ndarray):
+            parts.append(pd.DataFrame(values.reshape(width, rows).T, copy=False))
+        else:
+            parts.append(pd.DataFrame({j: values[j * rows : (j + 1) * rows] for j in range(width)}))
+    if node["columns"] or not parts:
+        parts.append(pd.DataFrame(dict(enumerate(node["columns"]))))
+    return pd.concat(parts, axis=1).iloc[:, np.argsort(node["order"])].set_axis(node["names"], axis=1)
 
 
 def encode(value: Any) -> list[bytearray]:

@@ -4,10 +4,11 @@
 special_arguments <- c(strata = "strata", cluster = "clusters", offset = "exposure")
 
 # `frame` is that of the formula method, with its arguments that describe rows or columns; `subset` is unevaluated.
-formula_arguments <- function(formula, data, subset, weights, family, frame) {
+formula_arguments <- function(formula, data, subset, weights, family, frame,
+                              on_interactions = "For interactions, use a forest.") {
   if (!is.null(weights)) fail("`weights` are not supported: the FDR is not known to hold with them.")
   given <- mget(c("groups", "covariates", "exclude", row_arguments), frame)
-  model <- read_formula(formula, data)
+  model <- read_formula(formula, data, on_interactions)
   X <- model$frame[model$candidates]
   if (is.character(given$covariates)) {
     for (name in intersect(setdiff(given$covariates, names(X)), names(data))) X[[name]] <- data[[name]]
@@ -24,13 +25,14 @@ formula_arguments <- function(formula, data, subset, weights, family, frame) {
   if (is.null(rows)) arguments else keep_rows(arguments, rows)
 }
 
-read_formula <- function(formula, data) {
+read_formula <- function(formula, data, on_interactions) {
   if (length(formula) != 3) fail("`formula` needs the outcome on its left, as in `y ~ .`.")
   if (is.matrix(data)) data <- as.data.frame(data)
   if (!is.null(data) && !is.list(data) && !is.environment(data)) fail("`data` must be a data frame.")
-  terms <- stats::terms(formula, data = data)
+  folded <- fold_columns(formula, data)
+  terms <- stats::terms(formula, data = if (length(folded)) data[-unlist(folded)] else data)
   if (any(attr(terms, "order") > 1) || !length(attr(terms, "order"))) {
-    fail("`formula` must list variables only, without interactions. For interactions, use a forest.")
+    fail(paste("`formula` must list variables only, without interactions.", on_interactions))
   }
   variables <- as.list(attr(terms, "variables"))[-1]
   role <- vapply(variables, role_of, "")
@@ -41,11 +43,46 @@ read_formula <- function(formula, data) {
   frame <- withCallingHandlers(stats::model.frame(terms, data, na.action = stats::na.pass), warning = refuse_status)
   used <- rowSums(attr(terms, "factors")) > 0
   role[!used & role != "offset"] <- ""
-  list(frame = frame, role = role, candidates = which(used & role == "" & !names(frame) %in% inside))
+  candidate <- used & role == "" & !names(frame) %in% inside
+  unfold_columns(frame, variables, role, candidate, folded, data)
+}
+
+# terms() takes memory in the square of the number of variables, and overflows R's stack on a wide table. But adjacent
+# columns that the formula does not name all fare alike. So it sees only two of each such run, which is enough to show
+# an interaction. This returns the numbers of the other columns, under the name of the one that they follow.
+fold_columns <- function(formula, data) {
+  if (!is.data.frame(data)) {
+    return(list())
+  }
+  names <- names(data)
+  unnamed <- !names %in% c(all.vars(formula), names[duplicated(names)], "", NA)
+  hidden <- unnamed & sequence(rle(unnamed)$lengths) > 2
+  leader <- cummax(seq_along(names) * !hidden)
+  split(which(hidden), names[leader[hidden]])
+}
+
+# The model frame with the `folded` columns of `data` back in place, each with the role of the column that it follows.
+unfold_columns <- function(frame, variables, role, candidate, folded, data) {
+  # Symbols are compared, because model.frame() may spell a name in another way. Without a dot, no leader is there.
+  spell <- function(variable) if (is.name(variable)) as.character(variable) else ""
+  leaders <- match(vapply(lapply(names(folded), as.name), spell, ""), vapply(variables, spell, ""))
+  folded <- folded[!is.na(leaders)]
+  added <- if (length(folded)) as.list(data)[unlist(folded)]
+  origin <- c(seq_along(frame), rep(leaders[!is.na(leaders)], lengths(folded)))
+  columns <- c(as.list(frame), added)[order(origin)]
+  list(
+    frame = structure(columns, class = "data.frame", row.names = .row_names_info(frame, 0L)),
+    role = role[sort(origin)], candidates = which(candidate[sort(origin)])
+  )
+}
+
+# The name of the function that a term calls, without its package.
+function_in <- function(term) {
+  if (is.call(term)) sub("^.*::", "", deparse1(term[[1]])) else ""
 }
 
 role_of <- function(variable) {
-  name <- if (is.call(variable)) sub("^.*::", "", deparse1(variable[[1]])) else ""
+  name <- function_in(variable)
   if (name %in% c("tt", "frailty", "ridge", "pspline")) fail(sprintf("%s() terms are not supported.", name))
   if (name %in% names(special_arguments)) name else ""
 }
@@ -108,9 +145,14 @@ split_matrices <- function(X, given) {
   alone <- setdiff(names(X)[widths > 1], unlist(lapply(groups, function(terms) names(X[terms]))))
   given$groups <- c(lapply(groups, expand), members[alone])
   given[c("covariates", "exclude")] <- lapply(given[c("covariates", "exclude")], expand)
-  columns <- do.call(c, lapply(unname(X), function(x) if (is.matrix(x)) asplit(plain(x), 2) else list(x)))
+  columns <- do.call(c, lapply(unname(X), function(x) if (is.matrix(x)) matrix_columns(plain(x)) else list(x)))
   columns <- lapply(columns, function(x) if (is.array(x)) as.vector(x) else x)
   c(list(X = list2DF(stats::setNames(columns, unlist(members)))), given)
+}
+
+matrix_columns <- function(x) {
+  x <- unname(unclass(x))
+  lapply(seq_len(ncol(x)), function(j) x[, j])
 }
 
 member_names <- function(term, x, width) {
@@ -134,7 +176,10 @@ keep_rows <- function(arguments, rows) {
   if (anyNA(rows)) fail("`subset` names rows that the data do not have.")
   # Subsetting would strip the attributes that say what is missing, where their package is not loaded.
   take <- function(x) {
-    if (is.data.frame(x)) x[] <- lapply(x, plain) else x <- plain(x)
+    if (is.data.frame(x)) {
+      return(structure(lapply(x, take), class = "data.frame", row.names = attr(x[rows, 0], "row.names")))
+    }
+    x <- plain(x)
     if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
   }
   by_row <- intersect(c("X", "y", "covariates", row_arguments), names(Filter(function(x) NROW(x) == n, arguments)))

@@ -39,12 +39,44 @@ describe <- function(x, keep) {
 
 describe_table <- function(x, keep) {
   if (is.data.frame(x)) {
-    return(node("frame", names = I(enc2utf8(names(x))), columns = lapply(unname(as.list(x)), describe_vector, keep)))
+    return(describe_frame(x, keep))
   }
   values <- if (is.matrix(x)) plain(x) else as.matrix(x)
   if (!is.null(unreadable(values))) fail(paste0("The matrix ", unreadable(values), "."))
   values <- describe_numbers(values, keep)
   if (is.null(colnames(x))) values else node("named_matrix", values = values, names = I(enc2utf8(column_names(x))))
+}
+
+# A node for each column is slow on a wide table. So the columns of numbers cross as one matrix, and so do those of
+# logicals, and factors with the same levels. `order` has the 0-based place of each column in the frame.
+describe_frame <- function(x, keep) {
+  columns <- lapply(unname(as.list(x)), plain)
+  kinds <- vapply(columns, shared_kind, "")
+  alone <- which(is.na(kinds))
+  together <- unname(split(seq_along(columns), match(kinds, unique(kinds), incomparables = NA)))
+  blocks <- lapply(together, function(at) {
+    first <- columns[[at[1]]]
+    values <- unlist(lapply(columns[at], unclass), use.names = FALSE)
+    if (is.factor(first)) attributes(values) <- attributes(first)
+    list(values = describe_vector(values, keep), width = length(at))
+  })
+  node(
+    "frame", names = I(enc2utf8(names(x))), blocks = blocks, columns = lapply(columns[alone], describe_vector, keep),
+    order = I(c(unlist(together), alone) - 1L)
+  )
+}
+
+# Columns with the same kind can be joined end to end. NA is for a column that must cross alone.
+shared_kind <- function(x) {
+  if (!is.null(dim(x))) {
+    NA_character_
+  } else if (is.factor(x)) {
+    paste(c(class(x)[1], encodeString(levels(x), quote = "'")), collapse = " ")
+  } else if (is.object(x) || !is.atomic(x)) {
+    NA_character_
+  } else {
+    switch(typeof(x), double = , integer = "numbers", logical = "logical", NA_character_)
+  }
 }
 
 describe_vector <- function(x, keep) {

@@ -112,3 +112,14 @@ test_that("the working correlation reaches the test and its report, and needs cl
   expect_true(any(grepl("working_correlation", readLines(write_report(plain, withr::local_tempfile())))))
   expect_error(vae_test(weight ~ Time, ChickWeight, working_correlation = "independence"), "clusters")
 })
+
+test_that("the dot gives the variables that terms() gives, also in a table too wide for that", {
+  frame <- data.frame(data.frame(matrix(1:60, 5)), `a b` = letters[1:5], check.names = FALSE, row.names = LETTERS[1:5])
+  candidates <- function(formula, data) with(pyknock:::read_formula(formula, data, ""), frame[candidates])
+  for (formula in c(X5 ~ ., X1 ~ X9 + . - X2, X12 ~ . + log(X6) - X6, X1 ~ X8 + X3, X1 ~ . - . + X2)) {
+    labels <- gsub("`", "", attr(terms(formula, data = frame), "term.labels"))
+    expect_identical(candidates(formula, frame), model.frame(formula, frame)[labels])
+  }
+  wide <- as.data.frame(matrix(0, 2, 30000))
+  expect_identical(candidates(V7 ~ . - V9, wide), wide[-c(7, 9)])
+})

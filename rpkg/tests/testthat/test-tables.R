@@ -91,3 +91,14 @@ test_that("what SPSS declares missing is a gap in X and in y", {
   test <- function(data) suppressWarnings(vae_test(y ~ ., data, subset = -300, seed = 1))$pvalues
   expect_identical(test(coded), test(bare))
 })
+
+test_that("columns that cross together keep their places, types and levels", {
+  needs_backend()
+  frame <- data.frame(
+    a = factor(c("x", NA, "y")), b = c(1.5, NA, 3), c = c(TRUE, NA, FALSE), d = c("p", NA, "q"),
+    e = factor(c("y", "y", "x"), c("y", "x")), f = c(4, 5, 6), g = factor(c("y", "x", "x")), h = c(FALSE, TRUE, TRUE),
+    i = ordered(c("x", "y", "y"))
+  )
+  for (columns in list(1:9, 4, c(2, 6))) expect_identical(run("echo", value = frame[columns]), frame[columns])
+  expect_identical(as.list(run("echo", value = frame[0, ])), as.list(frame[0, ]))
+})
