@@ -17,7 +17,7 @@ from pyknock._threads import limit_if_forked
 from pyknock.conditional.result import ConditionalTestResult, summarise
 from pyknock.generators import storage
 from pyknock.generators.base import KnockoffGenerator
-from pyknock.interop import wire
+from pyknock.interop import located, wire
 from pyknock.interop.specs import read_generator, read_statistic
 from pyknock.knockoff_filter.result import SelectionResult
 from pyknock.knockoff_filter.scoring import make_scorer
@@ -164,6 +164,17 @@ def test_report(
     pyknock.write_report(result, path, calibration=_calibration(calibration, result.generator))
 
 
+@_operation
+def locate(X: Any, y: Any, positions: Any = None, position_names: Any = None, **options: Any) -> dict[str, Any]:
+    places = located.named_positions(positions, position_names)
+    return located.to_plain(pyknock.locate(X, y, positions=places, **options))
+
+
+@_operation
+def locate_report(saved: dict[str, Any], path: str, calibration: Any) -> None:
+    pyknock.write_report(located.from_plain(saved), path, calibration=_calibration(calibration, None))
+
+
 def _calibration(saved: dict[str, Any] | None, generator: Any) -> Any:
     from pyknock.diagnostics.calibration import Calibration
 
@@ -194,10 +205,13 @@ def diagnose(X: Any, Xk: Any, **options: Any) -> dict[str, Any]:
 
 
 @_operation
-def calibrate(X: Any, generator: dict[str, Any], statistic: dict[str, Any], **options: Any) -> dict[str, Any]:
-    found = pyknock.calibrate(X, read_generator(generator), statistic=read_statistic(statistic), **options)
-    fields = {name: getattr(found, name) for name in ("table", "target", "statistic", "candidates", "holds", "summary")}
-    return {**fields, "fit": _describe(found.generator)}
+def calibrate(X: Any, generator: Any = None, statistic: Any = None, **options: Any) -> dict[str, Any]:
+    """The method ``"locate"`` has neither a generator nor a statistic."""
+    found = pyknock.calibrate(
+        X, generator and read_generator(generator), statistic=statistic and read_statistic(statistic), **options
+    )
+    names = ("table", "target", "statistic", "candidates", "holds", "summary", "legend")
+    return {**{name: getattr(found, name) for name in names}, "fit": found.generator and _describe(found.generator)}
 
 
 @_operation

@@ -19,7 +19,7 @@ run <- function(.operation, ..., .more = NULL) {
   }
   if (!is.null(reply$error)) fail(in_r_terms(reply$error, unnamed))
   value <- reply$value
-  for (name in intersect(c("message", "reason", "hint", "brief", "full"), names(value))) {
+  for (name in intersect(c("message", "reason", "hint", "brief", "full", "notes", "summary"), names(value))) {
     if (is.character(value[[name]])) value[[name]] <- in_r_terms(value[[name]], unnamed)
   }
   value
@@ -34,9 +34,11 @@ in_r_terms <- function(text, unnamed) {
     "; to do it yourself, call `X, y = FixedXKnockoffs.augment(X, y)` first" = ""
   )
   for (term in names(terms)) text <- gsub(term, terms[[term]], text, fixed = TRUE)
-  if (unnamed) {
+  if (unnamed && length(text)) {
     at <- gregexpr("'x[0-9]+'", text)
-    regmatches(text, at) <- list(sprintf("'X%d'", as.integer(gsub("\\D", "", regmatches(text, at)[[1]])) + 1L))
+    regmatches(text, at) <- lapply(regmatches(text, at), function(x) {
+      sprintf("'X%d'", as.integer(gsub("\\D", "", x)) + 1L)
+    })
   }
   text
 }

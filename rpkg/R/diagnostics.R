@@ -27,36 +27,54 @@ diagnose_knockoffs <- function(X, Xk, groups = NULL, covariates = NULL, exclude 
 
 #' Measure FDR and power on outcomes simulated from your table
 #'
-#' Plants known signals in `X`, runs the filter many times, and reports what it finds. No real outcome is used.
+#' Plants known signals in `X`, runs a method many times, and reports what it finds. No real outcome is used.
+#'
+#' [locate_signals()] draws no knockoffs, so `method = "locate"` refuses `generator`, `statistic`, their options,
+#' `offset` and `groups`. Its FDR is that of its sets, and a true set of k columns counts as 1/k of a variable found.
 #'
 #' @inheritParams vae_select
 #' @param X A table, as in [create.vae()].
-#' @param method `"select"` for [vae_select()], or `"conditional_test"` for [vae_test()].
-#' @param scenarios Kinds of outcome; see [make_outcome()].
-#' @param n_draws The number of draws of knockoffs. Each meets two new outcomes of each scenario.
+#' @param method `"select"` for [vae_select()], `"conditional_test"` for [vae_test()], or `"locate"` for
+#'   [locate_signals()].
+#' @param generator,statistic,offset As in [vae_select()], and with its defaults.
+#' @param scenarios Kinds of outcome; see [make_outcome()]. By default they are `"random"`, `"positive"`,
+#'   `"nonlinear"`, `"few"`, `"bent"` and `"pairs"`. For `"locate"` they are `"strong"`, `"linear"`, `"bent"`,
+#'   `"pairs"` and `"rules"`.
+#' @param n_draws The number of draws: by default 20, or 6 for `"locate"`. Each meets two new outcomes of each
+#'   scenario.
 #' @param n_signals,size The number and size of the planted effects; see [make_outcome()].
 #' @return A `pyknock_calibration` with `print()`, `plot()` and `as.data.frame()` methods. It holds the `table` of
-#'   FDR and power with standard errors, whether the FDR `holds`, and the `fit`.
+#'   FDR and power with standard errors, whether the FDR `holds`, and the `fit` of any generator.
 #' @examplesIf pyknock_available()
 #' X <- make_design("ar1", n = 200, p = 30, seed = 1)$X
 #' calibrate_knockoffs(X, "gaussian", fdr = 0.2, n_draws = 5, seed = 1)
 #' @export
-calibrate_knockoffs <- function(X, generator = "vae", fdr = 0.1, statistic = "lasso_coefdiff", ...,
-                                method = "select",
-                                scenarios = c("random", "positive", "nonlinear", "few", "bent", "pairs"),
-                                n_draws = 20, n_signals = NULL, size = NULL,
-                                offset = 1, groups = NULL, covariates = NULL, exclude = NULL,
+calibrate_knockoffs <- function(X, generator = NULL, fdr = 0.1, statistic = NULL, ..., method = "select",
+                                scenarios = NULL, n_draws = NULL, n_signals = NULL, size = NULL,
+                                offset = NULL, groups = NULL, covariates = NULL, exclude = NULL,
                                 column_types = NULL, statistic_args = list(), n_jobs = NULL, seed = NULL) {
   columns <- columns_for_python(X, groups, covariates, column_types, exclude)
-  chosen <- statistic_spec(statistic, statistic_args, "auto", NULL, deparse1(substitute(statistic)))
+  knockoffs <- if (identical(method, "locate")) {
+    refuse_knockoffs(generator = generator, statistic = statistic, statistic_args = statistic_args, ...)
+  } else {
+    label <- deparse1(substitute(statistic))
+    chosen <- statistic_spec(statistic %||% "lasso_coefdiff", statistic_args, "auto", NULL, label)
+    list(generator = generator_spec(generator %||% "vae", ...), statistic = chosen$spec)
+  }
   found <- run(
-    "calibrate", X = X, generator = generator_spec(generator, ...), fdr = fdr, statistic = chosen$spec,
-    method = method,
-    scenarios = as.list(scenarios), n_draws = n_draws, n_signals = n_signals, size = size, offset = offset,
-    n_jobs = n_jobs, random_state = draw_seed(seed), .more = columns
+    "calibrate", X = X, fdr = fdr, method = method, scenarios = if (!is.null(scenarios)) as.list(scenarios),
+    n_draws = n_draws, n_signals = n_signals, size = size, offset = offset, n_jobs = n_jobs,
+    random_state = draw_seed(seed), .more = c(columns, knockoffs)
   )
   found$fit <- new_fit(found$fit)
   structure(found, class = "pyknock_calibration")
+}
+
+refuse_knockoffs <- function(...) {
+  for (name in names(Filter(length, list(...)))) {
+    if (name == "") fail("There are too many unnamed arguments. Name the later ones, as in `seed = 1`.")
+    fail(sprintf("With method = \"locate\" there are no knockoffs, and no argument `%s`. Leave it out.", name))
+  }
 }
 
 #' Find groups of columns that are too correlated to tell apart

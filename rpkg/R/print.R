@@ -74,9 +74,10 @@ as.data.frame.pyknock_diagnosis <- function(x, ...) {
 
 #' @export
 print.pyknock_calibration <- function(x, ...) {
-  cat(sprintf("%s with %s at FDR %g\n\n", x$fit$generator, x$statistic, x$target))
+  cat(sprintf("%s at FDR %g\n\n", paste(c(x$fit$generator, x$statistic), collapse = " with "), x$target))
   print(x$table, row.names = FALSE, digits = 2)
   writeLines(c("", strwrap(x$summary)))
+  if (isTRUE(nzchar(x$legend))) writeLines(c("", strwrap(x$legend)))
   invisible(x)
 }
 
@@ -104,5 +105,38 @@ print.summary.pyknock_test <- function(x, ...) {
 
 #' @export
 as.data.frame.pyknock_test <- function(x, ...) {
+  x$table
+}
+
+#' @export
+print.pyknock_location <- function(x, ...) {
+  writeLines(x$brief)
+  invisible(x)
+}
+
+#' @export
+summary.pyknock_location <- function(object, ...) {
+  structure(object[c("brief", "table", "converged", "settings")], class = "summary.pyknock_location")
+}
+
+#' @export
+print.summary.pyknock_location <- function(x, ...) {
+  writeLines(c(x$brief, ""))
+  if (nrow(x$table)) {
+    members <- x$table[setdiff(names(x$table), c("probability", "effect"))]
+    if (all(members$chromosome == "")) members$chromosome <- NULL
+    rounded <- c("share", "inclusion", "correlation")
+    members[rounded] <- round(members[rounded], 3)
+    print(members, row.names = FALSE, max = prod(dim(members)))
+    cat("\n")
+  }
+  settings <- x$settings
+  agreement <- if (x$converged) "agreed" else "did not agree"
+  cat(sprintf("%d chains %s; %d draws, seed %.0f\n", settings$n_chains, agreement, settings$n_draws, settings$seed))
+  invisible(x)
+}
+
+#' @export
+as.data.frame.pyknock_location <- function(x, ...) {
   x$table
 }

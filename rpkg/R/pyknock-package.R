@@ -1,7 +1,8 @@
 #' Model-X knockoffs from variational auto-encoders
 #'
 #' Run [install_pyknock()] once. Then pass [create.vae()] to `knockoff::knockoff.filter()`, or run a whole
-#' analysis with [vae_test()] or [vae_select()].
+#' analysis with [vae_test()] or [vae_select()]. For the few variables, or sets of look-alike columns, that explain
+#' an outcome in a wide table, use [locate_signals()].
 #' [diagnose_knockoffs()] and [calibrate_knockoffs()] tell you whether to trust it.
 #'
 #' @section Random numbers:

@@ -1,9 +1,9 @@
-#' Write an HTML report of a selection or a test
+#' Write an HTML report of a selection, a test or located sets
 #'
-#' One self-contained page with the result and its picture, the training curve, the settings, the seed and the
+#' One self-contained page with the result and its picture, any training curve, the settings, the seed and the
 #' versions. That of a selection also has a diagnosis of its knockoffs.
 #'
-#' @param result A result of [vae_select()] or [vae_test()].
+#' @param result A result of [vae_select()], [vae_test()] or [locate_signals()].
 #' @param path The file to write.
 #' @param calibration A result of [calibrate_knockoffs()] to include.
 #' @return `path`, invisibly.
@@ -15,16 +15,18 @@
 #' }
 #' @export
 write_report <- function(result, path, calibration = NULL) {
-  if (!inherits(result, c("pyknock_selection", "pyknock_test"))) {
-    fail("`result` must be a result of vae_select() or vae_test().")
+  if (!inherits(result, c("pyknock_selection", "pyknock_test", "pyknock_location"))) {
+    fail("`result` must be a result of vae_select(), vae_test() or locate_signals().")
+  }
+  page <- list(path = full_path(path), calibration = calibration[c("table", "target", "statistic")])
+  if (inherits(result, "pyknock_location")) {
+    run("locate_report", saved = unclass(result), .more = page)
+    return(invisible(path))
   }
   X <- result$X
   colnames(X) <- column_names(X)
   # `layout` holds the arguments that describe the columns. Stored results have it under that name.
-  shared <- c(result$layout, list(
-    X = X, path = full_path(path), model = result$fit$model,
-    calibration = calibration[c("table", "target", "statistic")]
-  ))
+  shared <- c(result$layout, page, list(X = X, model = result$fit$model))
   if (inherits(result, "pyknock_test")) {
     saved <- c(result$settings[c("fdr", "family", "n_rows", "n_clusters", "seed")], result[c("effects", "classes")])
     saved$working_correlation <- result$settings$working_correlation

@@ -1,5 +1,5 @@
 # The arguments that name a column of X or give a value for each row, as in Python's `ROW_ARGUMENTS`. Each is also in
-# the signatures of both methods of vae_select() and of vae_test(), and is passed on from there by this list.
+# the signatures of both methods of vae_select(), vae_test() and locate_signals(), and is passed on by this list.
 row_arguments <- c("strata", "exposure", "clusters")
 
 #' Select variables with the false discovery rate controlled

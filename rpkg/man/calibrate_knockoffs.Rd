@@ -6,16 +6,16 @@
 \usage{
 calibrate_knockoffs(
   X,
-  generator = "vae",
+  generator = NULL,
   fdr = 0.1,
-  statistic = "lasso_coefdiff",
+  statistic = NULL,
   ...,
   method = "select",
-  scenarios = c("random", "positive", "nonlinear", "few", "bent", "pairs"),
-  n_draws = 20,
+  scenarios = NULL,
+  n_draws = NULL,
   n_signals = NULL,
   size = NULL,
-  offset = 1,
+  offset = NULL,
   groups = NULL,
   covariates = NULL,
   exclude = NULL,
@@ -28,27 +28,23 @@ calibrate_knockoffs(
 \arguments{
 \item{X}{A table, as in \code{\link[=create.vae]{create.vae()}}.}
 
-\item{generator}{A name as in \code{\link[=vae_fit]{vae_fit()}}, or a result of it.}
+\item{generator, statistic, offset}{As in \code{\link[=vae_select]{vae_select()}}, and with its defaults.}
 
 \item{fdr}{The target false discovery rate.}
 
-\item{statistic}{\code{"lasso_coefdiff"}, \code{"lasso_additive"}, \code{"lasso_lambdasmax"}, \code{"lasso_lambdadiff"},
-\code{"random_forest"}, a
-\code{\link[=sklearn_statistic]{sklearn_statistic()}}, or an R function of \code{X}, \code{Xk} and \code{y}, such as any \verb{knockoff::stat.*}. An R function
-gets numeric matrices without missing values or constant columns.}
-
 \item{...}{Options of the generator; see \code{\link[=vae_fit]{vae_fit()}}.}
 
-\item{method}{\code{"select"} for \code{\link[=vae_select]{vae_select()}}, or \code{"conditional_test"} for \code{\link[=vae_test]{vae_test()}}.}
+\item{method}{\code{"select"} for \code{\link[=vae_select]{vae_select()}}, \code{"conditional_test"} for \code{\link[=vae_test]{vae_test()}}, or \code{"locate"} for
+\code{\link[=locate_signals]{locate_signals()}}.}
 
-\item{scenarios}{Kinds of outcome; see \code{\link[=make_outcome]{make_outcome()}}.}
+\item{scenarios}{Kinds of outcome; see \code{\link[=make_outcome]{make_outcome()}}. By default they are \code{"random"}, \code{"positive"},
+\code{"nonlinear"}, \code{"few"}, \code{"bent"} and \code{"pairs"}. For \code{"locate"} they are \code{"strong"}, \code{"linear"}, \code{"bent"},
+\code{"pairs"} and \code{"rules"}.}
 
-\item{n_draws}{The number of draws of knockoffs. Each meets two new outcomes of each scenario.}
+\item{n_draws}{The number of draws: by default 20, or 6 for \code{"locate"}. Each meets two new outcomes of each
+scenario.}
 
 \item{n_signals, size}{The number and size of the planted effects; see \code{\link[=make_outcome]{make_outcome()}}.}
-
-\item{offset}{1 for knockoff+, which controls the FDR; 0 for the knockoff threshold, which controls a modified
-FDR.}
 
 \item{groups}{Columns to judge together: one label per column, a named list of column names or numbers, or
 \code{"auto"} for \code{\link[=find_groups]{find_groups()}}.}
@@ -68,10 +64,14 @@ FDR.}
 }
 \value{
 A \code{pyknock_calibration} with \code{print()}, \code{plot()} and \code{as.data.frame()} methods. It holds the \code{table} of
-FDR and power with standard errors, whether the FDR \code{holds}, and the \code{fit}.
+FDR and power with standard errors, whether the FDR \code{holds}, and the \code{fit} of any generator.
 }
 \description{
-Plants known signals in \code{X}, runs the filter many times, and reports what it finds. No real outcome is used.
+Plants known signals in \code{X}, runs a method many times, and reports what it finds. No real outcome is used.
+}
+\details{
+\code{\link[=locate_signals]{locate_signals()}} draws no knockoffs, so \code{method = "locate"} refuses \code{generator}, \code{statistic}, their options,
+\code{offset} and \code{groups}. Its FDR is that of its sets, and a true set of k columns counts as 1/k of a variable found.
 }
 \examples{
 \dontshow{if (pyknock_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

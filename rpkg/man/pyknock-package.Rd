@@ -7,7 +7,8 @@
 \title{Model-X knockoffs from variational auto-encoders}
 \description{
 Run \code{\link[=install_pyknock]{install_pyknock()}} once. Then pass \code{\link[=create.vae]{create.vae()}} to \code{knockoff::knockoff.filter()}, or run a whole
-analysis with \code{\link[=vae_test]{vae_test()}} or \code{\link[=vae_select]{vae_select()}}.
+analysis with \code{\link[=vae_test]{vae_test()}} or \code{\link[=vae_select]{vae_select()}}. For the few variables, or sets of look-alike columns, that explain
+an outcome in a wide table, use \code{\link[=locate_signals]{locate_signals()}}.
 \code{\link[=diagnose_knockoffs]{diagnose_knockoffs()}} and \code{\link[=calibrate_knockoffs]{calibrate_knockoffs()}} tell you whether to trust it.
 }
 \section{Random numbers}{

@@ -2,12 +2,12 @@
 % Please edit documentation in R/report.R
 \name{write_report}
 \alias{write_report}
-\title{Write an HTML report of a selection or a test}
+\title{Write an HTML report of a selection, a test or located sets}
 \usage{
 write_report(result, path, calibration = NULL)
 }
 \arguments{
-\item{result}{A result of \code{\link[=vae_select]{vae_select()}} or \code{\link[=vae_test]{vae_test()}}.}
+\item{result}{A result of \code{\link[=vae_select]{vae_select()}}, \code{\link[=vae_test]{vae_test()}} or \code{\link[=locate_signals]{locate_signals()}}.}
 
 \item{path}{The file to write.}
 
@@ -17,7 +17,7 @@ write_report(result, path, calibration = NULL)
 \code{path}, invisibly.
 }
 \description{
-One self-contained page with the result and its picture, the training curve, the settings, the seed and the
+One self-contained page with the result and its picture, any training curve, the settings, the seed and the
 versions. That of a selection also has a diagnosis of its knockoffs.
 }
 \examples{
