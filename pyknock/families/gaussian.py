@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +10,10 @@ import numpy as np
 from pyknock.data import Response
 from pyknock.data.response import read_variable
 from pyknock.families.base import Effect, SingleIndex, Targets
-from pyknock.families.rows import RowLikelihood, metropolis_step
+from pyknock.families.rows import RowLikelihood
+from pyknock.families.student import StudentNoise
 from pyknock.families.variance import NullLaw, robust_law
 from pyknock.families.working import Unweighted, Working
-
-_DOF = (3.0, 200.0)  # Of noise that is t: from the heaviest tails with a variance to those of a normal.
-_LEAST_NOISE = 0.01  # Relative to the spread of y. Below it, rounding errors in a model would count as effects.
 
 
 class Gaussian(SingleIndex):
@@ -55,34 +52,11 @@ class Gaussian(SingleIndex):
         return robust_law(working, directions, noise, dof, self.least_variance)
 
     def draw_rows(self, eta: np.ndarray, last: RowLikelihood | None, rng: np.random.Generator) -> RowLikelihood:
-        """Noise that is t with any degrees of freedom, as a normal with a weight for each row.
-
-        So an outlier in y cannot make a discovery of a column that happens to be extreme in the same row.
-        """
-        (y, heaviest), n = self._for_sampling, len(eta)
-        squares = (y - eta) ** 2
-        variance, tails = last.parameters if last else (1.0, heaviest)
-
-        def log_density(tails: float) -> float:
-            dof, scale = 1 / tails, variance * (1 / tails - 2)
-            constant = math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - math.log(scale) / 2
-            return n * constant - (dof + 1) / 2 * float(np.log(1 + squares / scale).sum())
-
-        tails = metropolis_step(log_density, tails, 1 / _DOF[1], heaviest, rng)
-        dof = 1 / tails
-        weights = dof / (dof - 2) * rng.chisquare(dof + 1, n) / (dof + squares / (variance * (1 - 2 * tails)))
-        variance = max(float(weights @ squares) / rng.chisquare(n), _LEAST_NOISE**2)
-        return RowLikelihood(y, weights / variance, None, n / variance, (variance, tails))
+        return self._noise_model.draw(eta, last, rng)
 
     @cached_property
-    def _for_sampling(self) -> tuple[np.ndarray, float]:
-        """y on a scale that outliers hardly affect, and the most that 1 over the degrees of freedom may be.
-
-        With heavier tails than that, the likelihood would be highest with no noise at the most common value of y.
-        """
-        y = self.y - np.median(self.y)
-        tied = np.unique(y, return_counts=True)[1].max() / len(y)
-        return y / max(np.abs(y).mean(), 1e-300), float(np.clip((1 - tied) / tied / 4, 1 / _DOF[1], 1 / _DOF[0]))
+    def _noise_model(self) -> StudentNoise:
+        return StudentNoise(self.y)
 
     def targets(self) -> Targets:
         sd = float(self.response.values.std())

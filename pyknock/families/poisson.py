@@ -15,6 +15,9 @@ from pyknock.families.variance import NullLaw, robust_law
 from pyknock.families.working import Working
 
 _LOG_SIZES = (-4.0, 12.0)  # Of a negative binomial: from a variance of 50 squared means to a Poisson's.
+# Real counts have longer tails than a negative binomial, and a few huge ones would make discoveries. So the sampler
+# lets a row's mean be several-fold higher. The figures are judgements.
+_FOLDS, _OUTLIER_SHARES, _ROWS_PER_OUTLIER = np.array([[1.0], [6.0], [50.0]]), np.array([0.9, 0.1]), 20
 
 
 class Poisson(SingleIndex):
@@ -73,18 +76,23 @@ class Poisson(SingleIndex):
         return robust_law(working, directions, noise, dof, 1e-12)
 
     def draw_rows(self, eta: np.ndarray, last: RowLikelihood | None, rng: np.random.Generator) -> RowLikelihood:
-        """Negative binomial counts, of a size that is drawn too."""
+        """Negative binomial counts of a size that is drawn too. A share of the rows, also drawn, are outliers."""
         y, mean = self.y, self.mean(eta)
+        log_size, outlying = last.parameters if last else (0.0, 0.0)
+        size, shares = np.exp(log_size), np.r_[1 - outlying, outlying * _OUTLIER_SHARES] + 1e-300
+        chances = y * np.log(_FOLDS) - (y + size) * np.log1p(_FOLDS * mean / size) + np.log(shares)[:, None]
+        fold = _FOLDS[np.argmax(chances + rng.gumbel(size=chances.shape), axis=0), 0]
+        outlying = rng.beta(1 + np.sum(fold > 1), _ROWS_PER_OUTLIER + np.sum(fold == 1))
 
         def log_density(log_size: float) -> float:
             size = np.exp(log_size)
             ways = special.gammaln(y + size).sum() - len(y) * special.gammaln(size) - y.sum() * log_size
-            return float(ways - (y + size) @ np.log1p(mean / size))
+            return float(ways - (y + size) @ np.log1p(fold * mean / size))
 
-        log_size = metropolis_step(log_density, last.parameters[0] if last else 0.0, *_LOG_SIZES, rng)
+        log_size = metropolis_step(log_density, log_size, *_LOG_SIZES, rng)
         size = np.exp(log_size)
         information = len(y) / (1 / max(y.mean(), 1e-12) + 1 / size)
-        return RowLikelihood(y, y + size, np.log(self.exposure / size), information, (log_size,))
+        return RowLikelihood(y, y + size, np.log(fold * self.exposure / size), information, (log_size, outlying))
 
     def for_learner(self) -> np.ndarray:
         return self.null_residual() if "exposure" in self.response.by_row else self.y

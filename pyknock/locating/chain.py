@@ -14,7 +14,7 @@ from pyknock.locating.marginal import Likelihood, Posterior, Quadratic, new_post
 from pyknock.locating.moves import MOST_CHANGED, Guide
 from pyknock.locating.priors import draw_prior
 from pyknock.locating.sweep import Workspace, sweep
-from pyknock.locating.terms import MAX_DEGREE, N_FIELDS, Terms, evaluate_term
+from pyknock.locating.terms import MAX_DEGREE, N_FIELDS, VARIABLE, Terms, evaluate_term
 
 MOST_TERMS = 120
 DRAWS_PER_SWEEP = 4
@@ -29,6 +29,11 @@ class Model(NamedTuple):
     degree: np.ndarray
     tightness: np.ndarray
     coefficients: np.ndarray
+
+    @property
+    def variables(self) -> np.ndarray:
+        """Terms x factors, with -1 beyond a term's degree."""
+        return np.where(np.arange(MAX_DEGREE) < self.degree[:, None], self.factors[:, :, VARIABLE], -1)
 
 
 @dataclass
@@ -98,7 +103,8 @@ def _workspace(terms: Terms, n_comparisons: int) -> Workspace:
     current, trial, reverse = (new_posterior(n_comparisons, n_slots) for _ in range(3))
     quadratic, trial_quadratic = (Quadratic(*np.zeros((2, n_comparisons, n))) for _ in range(2))
     precision, work = np.full(n_slots, _FIXED_PRECISION), np.zeros((3, max(n, n_slots)))
-    return Workspace(current, quadratic, trial, trial_quadratic, reverse, precision, work, np.empty(n, np.float32))
+    scratch = np.empty(n, np.float32)
+    return Workspace(current, quadratic, np.zeros(3), trial, trial_quadratic, reverse, precision, work, scratch)
 
 
 def _likelihood(parts: list[SingleIndex], drawn: list[RowLikelihood], shape: tuple[int, ...]) -> Likelihood:

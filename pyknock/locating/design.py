@@ -9,6 +9,7 @@ from scipy import stats
 
 from pyknock._arrays import gathered
 from pyknock.data import Table
+from pyknock.data.columns import Column
 from pyknock.data.features import standardise
 from pyknock.locating.gaps import fill_gaps
 from pyknock.locating.terms import N_QUANTILES, Variables
@@ -39,56 +40,69 @@ def make_design(table: Table, candidates: np.ndarray, covariates: np.ndarray, n_
     columns = np.r_[candidates, covariates].astype(int)
     values = gathered(table.values, columns)
     observed = ~np.isnan(values)
-    n_observed = observed.sum(axis=1)
-    ranks = (stats.rankdata(np.where(observed, values, np.inf), axis=1) - 0.5) / n_observed[:, None]
-    ranks[~observed] = np.nan
-    ordered = np.sort(values, axis=1)
-    places = np.round(np.linspace(0, 1, N_QUANTILES) * (n_observed[:, None] - 1)).astype(int)
-    quantiles = np.take_along_axis(ordered, places, axis=1)
-    middle, sd = quantiles[:, [N_QUANTILES // 2]], np.nanstd(values, axis=1, keepdims=True)
-
-    levels = [
-        _levels(x) if table.columns[j].kind == "categorical" else None for j, x in zip(columns, values, strict=True)
-    ]
-    blocks = [
-        np.array([(x - middle[j]) / sd[j], ranks[j]])
-        if own is None
-        else np.where(observed[j], x == own[:, None], np.nan)
-        for j, (x, own) in enumerate(zip(values, levels, strict=True))
-    ]
-    first = np.r_[0, np.cumsum([len(block) for block in blocks])]
-    features, owner = np.concatenate(blocks, dtype=np.float32), np.repeat(np.arange(len(columns)), np.diff(first))
-    fill_gaps(features, owner)
+    ranks = np.where(observed, stats.rankdata(np.where(observed, values, np.inf), axis=1) - 0.5, np.nan)
+    ranks /= observed.sum(axis=1, keepdims=True)
+    levels = [_levels(x, table.columns[j]) for j, x in zip(columns, values, strict=True)]
     categorical = np.array([own is not None for own in levels])
+    blocks = _filled([_features(*each) for each in zip(values, ranks, levels, strict=True)], observed, categorical)
+
+    features = np.concatenate(blocks, dtype=np.float32)
+    first = np.cumsum([0, *map(len, blocks)])
+    quantiles = np.sort(features[first[:-1]])[:, np.linspace(0, values.shape[1] - 1, N_QUANTILES).round().astype(int)]
     variables = Variables(
-        features,
-        first,
-        categorical,
-        observed.view(np.uint8),
-        n_observed,
-        ((quantiles - middle) / sd).astype(np.float32),
+        features, first, categorical, observed.view(np.uint8), observed.sum(axis=1), np.ascontiguousarray(quantiles)
+    )
+    straight = [block[1:] if factor else block[:1] for block, factor in zip(blocks, categorical, strict=True)]
+    fixed = np.concatenate(
+        [np.ones((1, values.shape[1])), *map(standardise, map(np.copy, straight[len(candidates) :]))]
+    )
+    return Design(
+        columns=columns,
+        n_candidates=len(candidates),
+        n_eligible=n_eligible,
+        variables=variables,
+        variances=features.var(axis=1) + 1e-12,
+        fixed=fixed.astype(np.float32),
+        likeness=_likeness(
+            [block if factor else block[1:2] for block, factor in zip(blocks, categorical, strict=True)]
+        ),
+        twins=_twins(values, ranks, categorical),
     )
 
-    is_first = np.arange(len(owner)) == first[owner]  # The values of a number, or the first level.
-    straight = features[(owner >= len(candidates)) & (is_first != categorical[owner])].astype(float)
-    fixed = np.vstack([np.ones(values.shape[1]), standardise(straight)]).astype(np.float32)
-    compared = ~is_first | categorical[owner]
-    likeness = _likeness(features[compared], owner[compared])
-    twins = _twins(values, ranks, categorical)
-    return Design(columns, len(candidates), n_eligible, variables, features.var(axis=1) + 1e-12, fixed, likeness, twins)
+
+def _features(x: np.ndarray, ranks: np.ndarray, levels: np.ndarray | None) -> np.ndarray:
+    """Values are centred on their median, which keeps their digits in single precision beside a far outlier."""
+    seen = ~np.isnan(x)
+    if levels is not None:
+        return np.where(seen, x == levels[:, None], np.nan)
+    centred = x - x[np.nanargmin(np.abs(ranks - 0.5))]
+    return np.array([centred / np.abs(centred[seen]).mean(), ranks])
 
 
-def _levels(x: np.ndarray) -> np.ndarray | None:
-    """Two levels are taken as a number."""
-    levels = np.unique(x[~np.isnan(x)])
-    return levels if len(levels) > 2 else None
+def _filled(blocks: list[np.ndarray], observed: np.ndarray, categorical: np.ndarray) -> list[np.ndarray]:
+    """Each variable's features as `Variables` has them. Ranks are taken again, as gaps may lie mostly at one end."""
+    sizes = [len(block) for block in blocks]
+    features = np.concatenate(blocks, dtype=np.float32)
+    shifts = fill_gaps(features, np.repeat(np.arange(len(blocks)), sizes))
+    blocks, starts = np.split(features, np.cumsum(sizes)[:-1]), np.cumsum([0, *sizes])
+    for j in np.flatnonzero(~categorical & ~observed.all(axis=1)):
+        both = np.concatenate([blocks[j], blocks[j] + shifts[starts[j] : starts[j + 1], None] * ~observed[j]])
+        both[1::2] = (stats.rankdata(both[1::2], axis=1) - 0.5) / both.shape[1]
+        blocks[j] = both
+    return blocks
 
 
-def _likeness(features: np.ndarray, owner: np.ndarray) -> np.ndarray:
-    scores = standardise(features)
+def _levels(x: np.ndarray, column: Column) -> np.ndarray | None:
+    """Those of a categorical column. Two levels are taken as a number."""
+    levels = np.unique(x[~np.isnan(x)]) if column.kind == "categorical" else ()
+    return np.array(levels) if len(levels) > 2 else None
+
+
+def _likeness(blocks: list[np.ndarray]) -> np.ndarray:
+    scores = standardise(np.concatenate(blocks, dtype=np.float32))
     correlation = scores @ scores.T / scores.shape[1]
-    starts = np.flatnonzero(np.diff(owner, prepend=-1))
-    if len(starts) == len(owner):
+    starts = np.cumsum([0, *map(len, blocks[:-1])])
+    if len(starts) == len(scores):
         return correlation
     high, low = (f.reduceat(f.reduceat(correlation, starts), starts, axis=1) for f in (np.maximum, np.minimum))
     return np.where(high >= -low, high, low)

@@ -12,7 +12,7 @@ from pyknock.data import Table
 from pyknock.data.columns import Column
 from pyknock.locating.chain import Model
 from pyknock.locating.design import Design
-from pyknock.locating.terms import VARIABLE, evaluate_factor, uses_values
+from pyknock.locating.terms import VARIABLE, evaluate_factor, is_about_values
 
 _MOST_MODELS = 60
 _FITS = 0.9  # The share of an effect's variance that a simple shape must explain to give it its name.
@@ -54,17 +54,12 @@ def describe_effects(
 
 
 def _terms_with(j: int, model: Model, design: Design) -> list[int]:
-    holding = np.flatnonzero((model.factors[:, :, VARIABLE] == j).any(axis=1))
-    return [
-        int(t)
-        for t in holding
-        if any(f[VARIABLE] == j and uses_values(design.variables, f) for f in model.factors[t, : model.degree[t]])
-    ]
+    holding = np.flatnonzero((model.variables == j).any(axis=1))
+    return [int(t) for t in holding if is_about_values(design.variables, model.factors[t, : model.degree[t]])]
 
 
 def _partners(j: int, model: Model, design: Design) -> list[int]:
-    factors = [f for t in _terms_with(j, model, design) for f in model.factors[t, : model.degree[t]]]
-    return [int(f[VARIABLE]) for f in factors if f[VARIABLE] != j and uses_values(design.variables, f)]
+    return [int(k) for k in model.variables[_terms_with(j, model, design)].ravel() if k not in (j, -1)]
 
 
 def _main_effect(j: int, model: Model, design: Design) -> tuple[np.ndarray, float]:

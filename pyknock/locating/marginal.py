@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyknock._compiled import compiled, dot
+from pyknock._compiled import add, compiled, dot
 
 _SETTLED = 0.1  # Newton's decrement below which the mode is taken as found. Half of it is a log-likelihood.
 _MOST_STEPS = 40
@@ -140,28 +140,37 @@ def solve(
 
 
 @compiled
-def _expand(
-    likelihood: Likelihood, coefficients: np.ndarray, basis: np.ndarray, quadratic: Quadratic, eta: np.ndarray
+def _predict(coefficients: np.ndarray, basis: np.ndarray, eta: np.ndarray) -> None:
+    eta[:] = 0
+    for s in range(len(coefficients)):
+        if coefficients[s] != 0:
+            add(eta, coefficients[s], basis[s])
+
+
+@compiled
+def compare(
+    likelihood: Likelihood,
+    quadratic: Quadratic,
+    mean: np.ndarray,
+    basis: np.ndarray,
+    top: int,
+    eta: np.ndarray,
+    refit: bool,
 ) -> tuple[float, float]:
-    """Make the log-likelihood quadratic at ``coefficients``. Return its value there, and the quadratic's."""
+    """The log-likelihood at the coefficients ``mean``, and the quadratic's. With ``refit``, it is expanded there."""
     exact = approximate = 0.0
-    for c in range(len(coefficients)):
-        y, size, offset = likelihood.y[c], likelihood.trials[c], likelihood.offset[c]
+    for c in range(len(mean)):
+        y, trials, offset = likelihood.y[c], likelihood.trials[c], likelihood.offset[c]
         weights, pull = quadratic.weights[c], quadratic.pull[c]
-        eta[:] = 0
-        for s in range(coefficients.shape[1]):
-            if coefficients[c, s] != 0:
-                coefficient, term = coefficients[c, s], basis[s]
-                for i in range(len(y)):
-                    eta[i] += coefficient * term[i]
+        _predict(mean[c, :top], basis, eta)
         for i in range(len(y)):
-            weights[i] = pull[i] = 0.0
-            if size[i] > 0:
+            if trials[i] > 0:
                 odds = np.exp(min(eta[i] + offset[i], _LARGEST_EXPONENT))
-                mean = size[i] * odds / (1 + odds)
-                weights[i] = mean / (1 + odds)
-                pull[i] = y[i] - mean + weights[i] * eta[i]
-                exact += y[i] * eta[i] - size[i] * np.log(1 + odds)
+                exact += y[i] * eta[i] - trials[i] * np.log(1 + odds)
+                if refit:
+                    expected = trials[i] * odds / (1 + odds)
+                    weights[i] = expected / (1 + odds)
+                    pull[i] = y[i] - expected + weights[i] * eta[i]
                 approximate += (pull[i] - weights[i] * eta[i] / 2) * eta[i]
     return exact, approximate
 
@@ -175,12 +184,15 @@ def find_mode(
     precision: np.ndarray,
     top: int,
     work: np.ndarray,
-) -> tuple[float, float]:
-    """Newton's method from the posterior mean. Return both parts of the log marginal likelihood at the mode."""
-    at, before = posterior.mean[:, :top].copy(), np.zeros((len(posterior.mean), top))
-    best, fit, occam = -np.inf, -np.inf, 0.0
+) -> tuple[float, float, float]:
+    """Newton's method from the posterior mean, which leaves the ``quadratic`` expanded at the mode.
+
+    Return both parts of the log marginal likelihood, and the constant that the quadratic lacks.
+    """
+    at, before = posterior.mean.copy(), np.zeros(posterior.mean.shape)
+    best = -np.inf
     for _ in range(_MOST_STEPS):
-        exact, approximate = _expand(likelihood, at, basis, quadratic, work[0])
+        exact, approximate = compare(likelihood, quadratic, at, basis, top, work[0], True)
         penalty = 0.0
         for c in range(len(at)):
             for s in range(top):
@@ -189,14 +201,12 @@ def find_mode(
         if not overshot:
             best = exact - penalty
             fit, occam = solve(posterior, quadratic, basis, precision, top, work)
-            gain = fit - (approximate - penalty)
-            fit = best + gain
-            if 2 * gain < _SETTLED:
-                return fit, occam
+            if 2 * (fit - approximate + penalty) < _SETTLED:
+                return fit + exact - approximate, occam, exact - approximate
         for c in range(len(at)):
             for s in range(top):
                 if overshot:
                     at[c, s] = (at[c, s] + before[c, s]) / 2
                 else:
                     before[c, s], at[c, s] = at[c, s], posterior.mean[c, s]
-    return -np.inf, occam
+    return -np.inf, 0.0, np.nan

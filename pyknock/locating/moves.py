@@ -19,10 +19,13 @@ from pyknock.locating.terms import (
     FORM,
     KNOT,
     LEVEL_BITS,
+    LINE,
     MAX_DEGREE,
     N_FIELDS,
     N_KNOTS,
     ORIGIN,
+    RAMP,
+    RANK,
     ROWS,
     SECOND_KNOT,
     VARIABLE,
@@ -34,7 +37,7 @@ MOST_CHANGED = 8  # Terms that one move replaces.
 TAIL_DOF = 4.0  # Coefficients have a t prior, so that one large effect does not set the size of all.
 # How often each form, choice of rows and degree is proposed. These affect only how fast the chain moves.
 FORM_SHARES = np.array([0.35, 0.1, 0.2, 0.15, 0.12, 0.08])
-ROW_SHARES = np.array([0.5, 0.35, 0.1, 0.05])
+ROW_SHARES = np.array([0.35, 0.25, 0.25, 0.07, 0.08])
 DEGREE_SHARES = np.array([0.65, 0.32, 0.03])
 _ORIGIN_SHARES = np.array([0.5, 0.25, 0.25])
 _BIRTH, _DEATH, _GROW, _SHRINK, _RESHAPE, _NUDGE, _SWAP, _SWAP_ALL = range(8)
@@ -93,14 +96,20 @@ def _log_factor_chance(factor: np.ndarray, appeal: np.ndarray, uses: np.ndarray,
 
 
 @compiled
-def _nudge(factor: np.ndarray, categorical: bool, rng: np.random.Generator) -> None:
-    """Move a knot by a step of any size, or take one level into or out of a subset."""
-    knot = KNOT if rng.random() < 0.5 else SECOND_KNOT
-    if categorical:
+def _nudge(factor: np.ndarray, degree: int, categorical: bool, rng: np.random.Generator) -> bool:
+    """Change the origin, move a knot by a step of any size, or change one level of a subset. Return whether it could."""
+    form = factor[FORM]
+    knot = SECOND_KNOT if (categorical or form in (RAMP, DIP)) and rng.random() < 0.5 else KNOT
+    if degree > 1 and rng.random() < 0.3:
+        factor[ORIGIN] = _pick(_ORIGIN_SHARES, rng.random())
+    elif categorical:
         factor[knot] ^= 1 << int(rng.random() * LEVEL_BITS)
+    elif form in (LINE, RANK):
+        return False
     else:
         step = int((N_KNOTS / 4) ** rng.random())
         factor[knot] = (factor[knot] + (step if rng.random() < 0.5 else -step)) % N_KNOTS
+    return True
 
 
 @compiled
@@ -181,11 +190,7 @@ def propose(
             count += found
         return count, count, ratio
     if move == _NUDGE:
-        if degree > 1 and rng.random() < 0.3:
-            factor[ORIGIN] = _pick(_ORIGIN_SHARES, rng.random())
-        else:
-            _nudge(factor, categorical[factor[VARIABLE]], rng)
-        return 1, 1, 0.0
+        return 1, 1, 0.0 if _nudge(factor, degree, categorical[factor[VARIABLE]], rng) else REFUSED
     if move == _RESHAPE:
         ratio = _log_shape_chance(factor)
         _draw_shape(factor, rng)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyknock._checks import listing
+from pyknock.data import Table
 from pyknock.locating.chain import MOST_TERMS
 from pyknock.locating.choice import AGREED
 from pyknock.locating.search import Search
@@ -13,12 +14,13 @@ _NEARLY_FULL = 0.9
 _PROMISING = 0.2  # The inclusion probability from which an empty result names a column.
 
 
-def cautions(found: Search) -> list[str]:
+def cautions(found: Search, table: Table) -> list[str]:
     """Reasons to doubt the result. Each is a warning too."""
     sample, said = found.sample, []
     if not sample.choice.agreed:
-        doubtful = [str(k + 1) for k in np.flatnonzero(sample.choice.errors > AGREED)]
-        about = f"set {', '.join(doubtful)}" if doubtful else "a set that is left out"
+        doubtful = [f"set {k + 1}" for k in np.flatnonzero(sample.choice.errors > AGREED)]
+        split = [table.names[j] for j in sample.design.columns[sample.choice.split]]
+        about = ", ".join(doubtful + [listing(split)] * bool(split))
         said.append(
             f"The chains still disagree on {about} after the longest run: different columns explain y about equally "
             "well. The sets allow for that, but another seed may give others."

@@ -22,7 +22,7 @@ _FURTHER = float(
 )  # The number of terms is geometric with this ratio, so a priori 4 on average.
 # Dirichlet priors, each worth a few terms. Half of the weight of the forms is on a straight line.
 _FORMS = np.array([2.0, 0.4, 0.4, 0.4, 0.4, 0.4])
-_ROWS = np.array([1.2, 0.6, 0.1, 0.1])
+_ROWS = np.array([1.0, 0.7, 0.5, 0.1, 0.2])
 _DEGREES = np.array([3.0, 0.75, 0.25])
 _CONCENTRATIONS = 2.0 ** np.arange(1, int(os.environ.get("CONC", 6)))
 _COVARIATES_SHARE = 0.2  # Of the urn.

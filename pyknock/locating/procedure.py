@@ -87,7 +87,7 @@ def locate(
     in_X = problem.places[np.searchsorted(problem.candidates, design.columns[: design.n_candidates])]
     inclusion = problem.by_column(np.zeros(len(problem.candidates)), np.nan)
     inclusion[in_X] = chances[: design.n_candidates]
-    for caution in (doubts := cautions(found)):
+    for caution in (doubts := cautions(found, problem.table)):
         warn(caution)
     comparisons = [name for name, _ in outcome.comparisons()]
     return LocateResult(

@@ -73,7 +73,7 @@ def sample(
                 kept = rounds[done // 3 :]
                 included = np.concatenate([[chain.included for chain in each] for each in kept], axis=1)
                 choice = choose(included, design, fdr)
-                if choice.agreed:
+                if choice.agreed and choice.settled:
                     break
     models = [model for each in kept for chain in each for model in chain.models]
     return Sample(design, included, models, chains, choice)

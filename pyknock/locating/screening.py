@@ -15,7 +15,6 @@ from pyknock.data import Table
 from pyknock.data.features import expand, standardise
 from pyknock.locating.chain import terms_of
 from pyknock.locating.sampling import Sample
-from pyknock.locating.terms import VARIABLE
 
 WIDE = 500  # Candidates. Up to so many, the sampler works on all.
 _ADDED = 150  # Columns that a scan adds for their scores.
@@ -51,11 +50,8 @@ class Screen:
         for chain in sample.chains:
             model = chain.model
             basis = terms_of(model, design, model.coefficients.shape[1]).basis
-            variables = np.where(
-                np.arange(model.factors.shape[1]) < model.degree[:, None], model.factors[..., VARIABLE], -1
-            )
             for own, j in zip(without, in_use, strict=True):
-                slots = n_fixed + np.flatnonzero((variables == j).any(axis=1))
+                slots = n_fixed + np.flatnonzero((model.variables == j).any(axis=1))
                 own += chain.weights * (model.coefficients[:, slots] @ basis[slots]) / len(sample.chains)
         places = np.searchsorted(self.candidates, chosen)
         values = standardise(design.variables.features[design.variables.first[in_use] + 1].astype(float))

@@ -16,13 +16,19 @@ from pyknock.locating.marginal import (
     Posterior,
     Quadratic,
     add_term,
+    compare,
     copy_posterior,
     find_mode,
     remove_term,
     solve,
 )
 from pyknock.locating.moves import MOST_CHANGED, REFUSED, Guide, count_uses, propose
-from pyknock.locating.terms import FORM, ROWS, VARIABLE, Terms, Variables, evaluate_term, uses_values
+from pyknock.locating.terms import FORM, ROWS, VARIABLE, Terms, Variables, evaluate_term, is_about_values
+
+# While a quadratic misses the log-likelihood by less than this, a model is judged without seeking its own mode.
+_CLOSE = 0.3
+# The current model's log marginal likelihood, the constant that its quadratic lacks, and what else that misses.
+_EVIDENCE, _CONSTANT, _ERROR = range(3)
 
 
 class Prior(NamedTuple):
@@ -43,10 +49,11 @@ class Prior(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The ``current`` model with its ``quadratic``, and room for a proposed one."""
+    """The ``current`` model with its ``quadratic``, and its ``standing``, and room for a proposed one."""
 
     current: Posterior
     quadratic: Quadratic
+    standing: np.ndarray
     trial: Posterior
     trial_quadratic: Quadratic
     reverse: Posterior
@@ -110,6 +117,44 @@ def _replace_terms(
 
 
 @compiled
+def _confirm(
+    likelihood: Likelihood,
+    space: Workspace,
+    basis: np.ndarray,
+    removed: np.ndarray,
+    added: np.ndarray,
+    odds: float,
+    change: float,
+    heat: float,
+    top: int,
+    rng: np.random.Generator,
+) -> bool:
+    """Judge the trial by the exact likelihood. ``odds`` is the move's log ratio without the quadratic's ``change``."""
+    standing, threshold, work = space.standing, np.log(rng.random()), space.work
+    exact, approximate = compare(likelihood, space.quadratic, space.trial.mean, basis, top, work[0], False)
+    error = exact - approximate - standing[_CONSTANT]
+    if abs(error) < _CLOSE:
+        correction = heat * (error - standing[_ERROR])
+        if threshold < correction:
+            standing[_EVIDENCE] += change + correction
+            standing[_ERROR] = error
+        return threshold < correction
+
+    quadratic = space.trial_quadratic
+    fit, occam, constant = find_mode(space.trial, quadratic, likelihood, basis, space.precision, top, work)
+    copy_posterior(space.trial, space.reverse, top)
+    back = _replace_terms(space.reverse, quadratic, basis, added, removed, space.precision, heat, top, work)
+    evidence = heat * fit + occam
+    if not threshold < odds + evidence - standing[_EVIDENCE] + min(back - odds, 0.0) - min(odds + change, 0.0):
+        return False
+    standing[_EVIDENCE], standing[_CONSTANT], standing[_ERROR] = evidence, constant, 0
+    for c in range(len(quadratic.pull)):
+        for i in range(basis.shape[1]):
+            space.quadratic.weights[c, i], space.quadratic.pull[c, i] = quadratic.weights[c, i], quadratic.pull[c, i]
+    return True
+
+
+@compiled
 def _sort_slots(live: np.ndarray, n_fixed: int, used: np.ndarray, free: np.ndarray) -> tuple[int, int]:
     """List the slots of the terms and the first free ones. Return the number of terms, and the end of their slots."""
     n_terms, n_free, end = 0, 0, n_fixed
@@ -144,10 +189,10 @@ def sweep(
         n_uses += count_uses(terms, slot, uses, 1)
         precision[slot] = prior.precision * terms.tightness[slot]
     if likelihood.normal:
-        fit, occam = solve(current, space.quadratic, basis, precision, end, work)
+        solve(current, space.quadratic, basis, precision, end, work)
     else:
-        fit, occam = find_mode(current, space.quadratic, likelihood, basis, precision, end, work)
-    evidence = heat * fit + occam
+        fit, occam, constant = find_mode(current, space.quadratic, likelihood, basis, precision, end, work)
+        space.standing[_EVIDENCE], space.standing[_CONSTANT], space.standing[_ERROR] = heat * fit + occam, constant, 0
 
     for draw in range(len(included)):
         for _ in range(between):
@@ -164,22 +209,13 @@ def sweep(
                 continue
             odds += _log_prior_ratio(terms, removed, added, prior, uses, n_uses)
             copy_posterior(current, trial, top)
-            forward = odds + _replace_terms(trial, space.quadratic, basis, removed, added, precision, heat, top, work)
-            if not np.log(rng.random()) < forward:
+            change = _replace_terms(trial, space.quadratic, basis, removed, added, precision, heat, top, work)
+            if not np.log(rng.random()) < odds + change:
                 continue
-            if not likelihood.normal:
-                quadratic = space.trial_quadratic
-                fit, occam = find_mode(trial, quadratic, likelihood, basis, precision, top, work)
-                copy_posterior(trial, space.reverse, top)
-                back = _replace_terms(space.reverse, quadratic, basis, added, removed, precision, heat, top, work)
-                exact = odds + heat * fit + occam - evidence
-                if not np.log(rng.random()) < exact + min(back - odds, 0.0) - min(forward, 0.0):
-                    continue
-                evidence = heat * fit + occam
-                for c in range(len(quadratic.pull)):
-                    for i in range(basis.shape[1]):
-                        space.quadratic.weights[c, i] = quadratic.weights[c, i]
-                        space.quadratic.pull[c, i] = quadratic.pull[c, i]
+            if not (
+                likelihood.normal or _confirm(likelihood, space, basis, removed, added, odds, change, heat, top, rng)
+            ):
+                continue
             copy_posterior(trial, current, top)
             for slot in removed:
                 n_uses += count_uses(terms, slot, uses, -1)
@@ -187,6 +223,7 @@ def sweep(
                 n_uses += count_uses(terms, slot, uses, 1)
             n_terms, end = _sort_slots(current.live, terms.n_fixed, used, free)
         for slot in used[:n_terms]:
-            for place in range(terms.degree[slot]):
-                if uses_values(variables, terms.factors[slot, place]):
-                    included[draw, terms.factors[slot, place, VARIABLE]] = True
+            factors = terms.factors[slot, : terms.degree[slot]]
+            if is_about_values(variables, factors):
+                for factor in factors:
+                    included[draw, factor[VARIABLE]] = True

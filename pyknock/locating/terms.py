@@ -14,8 +14,9 @@ N_FIELDS = 6
 VARIABLE, FORM, ROWS, ORIGIN, KNOT, SECOND_KNOT = range(N_FIELDS)
 # Its form. A ramp is straight between its knots and flat beyond. A dip is a V at one knot, flat beyond the other.
 LINE, RANK, STEP, RAMP, DIP, SQUARE = range(6)
-# The rows in which it acts, if the variable has gaps. The last two say nothing of the values that were observed.
-ALL_ROWS, OBSERVED_ROWS, GAP_ROWS, GAP_INDICATOR = range(4)
+# The rows in which it acts, if the variable has gaps. The first two act in all, with the two fillings of `fill_gaps`.
+# The last two say nothing of the values that were observed.
+ALL_ROWS, ALL_ROWS_MASKED, OBSERVED_ROWS, GAP_ROWS, GAP_INDICATOR = range(5)
 # Where it is zero, which matters in a product: steps from their ends make a rule, and centred lines an interaction.
 AT_MEAN, AT_LOWEST, AT_HIGHEST = range(3)
 
@@ -30,8 +31,8 @@ class Variables(NamedTuple):
     """The columns that terms are made of.
 
     The features of variable j are the rows ``first[j]`` to ``first[j + 1]`` of ``features``, with their gaps filled.
-    They are its values and its ranks, or if it is ``categorical`` an indicator for each level. ``observed`` is 1 or 0
-    for each variable and row, and ``quantiles`` are those of the observed values.
+    A ``categorical`` variable has an indicator for each level. A number has its values and its ranks, and if it has gaps
+    both again with the second filling. ``quantiles`` are those of the values, and ``observed`` is 1 or 0 for each row.
     """
 
     features: np.ndarray
@@ -86,8 +87,11 @@ def _numeric_shape(
         return 0.0, max(knot - low, high - knot) ** 2
     if form == RAMP:
         low, high = min(knot, second), max(knot, second)
+        for i in range(len(x)):
+            out[i] = min(max(x[i], low), high)
+        return low, high
     for i in range(len(x)):
-        out[i] = min(max(x[i], low), high)
+        out[i] = x[i]
     return low, high
 
 
@@ -109,18 +113,19 @@ def evaluate_factor(variables: Variables, factor: np.ndarray, out: np.ndarray) -
     j, n = factor[VARIABLE], len(out)
     features, observed = variables.features[variables.first[j] : variables.first[j + 1]], variables.observed[j]
     low, high = 0.0, 1.0
+    rows = factor[ROWS] if variables.n_observed[j] < n else ALL_ROWS
     if variables.categorical[j]:
         _subset_of_levels(features, factor, out)
     else:
-        low, high = _numeric_shape(features[0], features[1], variables.quantiles[j], factor, out)
+        filling = 2 * (rows == ALL_ROWS_MASKED)
+        low, high = _numeric_shape(features[filling], features[filling + 1], variables.quantiles[j], factor, out)
     origin = np.float32(low if factor[ORIGIN] == AT_LOWEST else high)
     if factor[ORIGIN] == AT_MEAN:
         total = np.float32(0)
         for i in range(n):
             total += out[i] * np.float32(observed[i])
         origin = np.float32(total / variables.n_observed[j])
-    rows = factor[ROWS] if variables.n_observed[j] < n else ALL_ROWS
-    if rows == ALL_ROWS:
+    if rows <= ALL_ROWS_MASKED:
         for i in range(n):
             out[i] -= origin
     elif rows == GAP_INDICATOR:
@@ -162,6 +167,12 @@ def evaluate_term(variables: Variables, factors: np.ndarray, out: np.ndarray, sc
 
 
 @compiled
-def uses_values(variables: Variables, factor: np.ndarray) -> bool:
-    """Whether a factor depends on observed values of its variable. Only then does it make that variable a true one."""
-    return factor[ROWS] < GAP_ROWS or variables.n_observed[factor[VARIABLE]] == variables.observed.shape[1]
+def is_about_values(variables: Variables, factors: np.ndarray) -> bool:
+    """Whether a term makes its variables true ones. It does not if it acts only in the gaps of one of them.
+
+    There, a neighbour may just stand in for the value that is missing.
+    """
+    for factor in factors:
+        if factor[ROWS] >= GAP_ROWS and variables.n_observed[factor[VARIABLE]] < variables.observed.shape[1]:
+            return False
+    return True
