@@ -258,7 +258,7 @@ def _numbers(
         for start in range(0, plain.sum(), _COPIED_TOGETHER):
             some = np.flatnonzero(plain)[start : start + _COPIED_TOGETHER]
             values[:, some] = source.iloc[:, [order[j] for j in some]].to_numpy(dtype=float)
-        for j in np.flatnonzero(~plain):
+        for j in np.flatnonzero(~plain).tolist():
             values[:, j] = series.to_numbers(source.iloc[:, order[j]], columns[j])
     sizes = np.fmax(np.fmax.reduce(values).astype(float), -np.fmin.reduce(values).astype(float))
     if (sizes > _LARGEST).any():

@@ -37,7 +37,7 @@ class StudentNoise:
         self.n_effective = len(y) * math.sqrt(exact.mean())  # About what censoring leaves of the information.
 
     def draw(self, eta: np.ndarray, last: RowLikelihood | None, rng: np.random.Generator) -> RowLikelihood:
-        """A Gibbs step. The t is a normal with a weight for each row, and ``tails`` is 1 over its degrees of freedom."""
+        """A Gibbs step. The t is a normal with a weight for each row. ``tails`` is 1 over its degrees of freedom."""
         y, n = self.y.copy(), len(eta)
         variance, tails = last.parameters if last else (1.0, self.heaviest)
         if len(rows := self.censored):

@@ -64,7 +64,7 @@ def run_chain(chain: Chain, design: Design, parts: list[SingleIndex], guide: Gui
     """Make a sweep at each of the ``heats``. Below 1, the fit counts for less, and the chain moves more freely."""
     rng, model, rows, n_fixed = chain.rng, chain.model, chain.rows, len(design.fixed)
     terms = terms_of(model, design, n_fixed + MOST_TERMS + MOST_CHANGED + 1)
-    space = _workspace(terms, len(parts))
+    space = new_workspace(terms, len(parts))
     live, coefficients = np.arange(model.coefficients.shape[1]), model.coefficients
     space.current.live[live], space.current.mean[:, live] = True, coefficients
     included, models = np.zeros((len(heats), DRAWS_PER_SWEEP, len(design.columns)), dtype=bool), []
@@ -98,7 +98,7 @@ def terms_of(model: Model, design: Design, n_slots: int) -> Terms:
     return terms
 
 
-def _workspace(terms: Terms, n_comparisons: int) -> Workspace:
+def new_workspace(terms: Terms, n_comparisons: int) -> Workspace:
     n_slots, n = terms.basis.shape
     current, trial, reverse = (new_posterior(n_comparisons, n_slots) for _ in range(3))
     quadratic, trial_quadratic = (Quadratic(*np.zeros((2, n_comparisons, n))) for _ in range(2))

@@ -19,10 +19,10 @@ from pyknock.locating.terms import N_QUANTILES, Variables
 class Design:
     """The ``variables`` are these ``columns`` of the table: ``n_candidates`` candidates, and then the covariates.
 
-    ``variances`` are those of their features. ``fixed`` holds the intercept and the covariates' straight terms. ``likeness`` is the rank correlation of each
-    pair of variables, or for a categorical one the strongest among its levels. ``twins`` gives the same number to
-    variables that order the rows alike, such as a column and its logarithm. ``n_eligible`` counts all candidates,
-    with those that screening left out.
+    ``variances`` are those of their features. ``fixed`` holds the intercept and the covariates' straight terms.
+    ``likeness`` is the rank correlation of each pair of variables, or for a categorical one the strongest among its
+    levels. ``twins`` gives the same number to variables that order the rows alike, such as a column and its logarithm.
+    ``n_eligible`` counts all candidates, with those that screening left out.
     """
 
     columns: np.ndarray
@@ -109,7 +109,7 @@ def _likeness(blocks: list[np.ndarray]) -> np.ndarray:
 
 
 def _twins(values: np.ndarray, ranks: np.ndarray, categorical: np.ndarray) -> np.ndarray:
-    """Numbers are twins if their ranks are equal or reversed, and categorical variables if they split the rows alike."""
+    """Numbers are twins if their ranks are equal or reversed, and factors if they split the rows alike."""
     numbers: dict[bytes, int] = {}
     twins = np.empty(len(values), dtype=int)
     for j, (x, rank) in enumerate(zip(values, ranks, strict=True)):

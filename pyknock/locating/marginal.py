@@ -13,6 +13,7 @@ import numpy as np
 from pyknock._compiled import add, compiled, dot
 
 _SETTLED = 0.1  # Newton's decrement below which the mode is taken as found. Half of it is a log-likelihood.
+_POISSON_ODDS = 1e-6  # Below these, log(1 + odds) is the odds to six digits.
 _MOST_STEPS = 40
 _LARGEST_EXPONENT = 300.0
 
@@ -89,6 +90,24 @@ def remove_term(posterior: Posterior, slot: int, precision: float, top: int, wor
 
 
 @compiled
+def _products(basis: np.ndarray, live: np.ndarray, vector: np.ndarray, top: int, out: np.ndarray) -> None:
+    """Of the vector with each live term. Most of the time goes here, and taking four at once nearly halves it."""
+    for start in range(0, top, 4):
+        a, b, c, d = start, min(start + 1, top - 1), min(start + 2, top - 1), min(start + 3, top - 1)
+        first = second = third = fourth = 0.0
+        if live[a] or live[b] or live[c] or live[d]:
+            for i in range(basis.shape[1]):
+                first += basis[a, i] * vector[i]
+                second += basis[b, i] * vector[i]
+                third += basis[c, i] * vector[i]
+                fourth += basis[d, i] * vector[i]
+        out[a], out[b], out[c], out[d] = first, second, third, fourth
+    for s in range(top):
+        if not live[s]:
+            out[s] = 0
+
+
+@compiled
 def add_term(
     posterior: Posterior,
     quadratic: Quadratic,
@@ -108,8 +127,7 @@ def add_term(
             weighted[i] = weights[i] * term[i]
             curvature += weighted[i] * term[i]
             score += pull[i] * term[i]
-        for s in range(top):
-            cross[s] = dot(basis[s], weighted) if posterior.live[s] else 0.0
+        _products(basis, posterior.live, weighted, top, cross)
         for s in range(top):
             direction[s] = dot(cross[:top], posterior.covariance[c, s])
             curvature -= cross[s] * direction[s]
@@ -128,14 +146,17 @@ def solve(
     posterior: Posterior, quadratic: Quadratic, basis: np.ndarray, precision: np.ndarray, top: int, work: np.ndarray
 ) -> tuple[float, float]:
     """Compute the posterior of the live slots afresh. Return both parts of the log marginal likelihood."""
-    slots = np.flatnonzero(posterior.live[:top])
-    posterior.live[:top] = False
-    posterior.mean[:, :top] = 0
-    posterior.covariance[:, :top, :top] = 0
+    for c in range(len(posterior.mean)):
+        for s in range(top):
+            posterior.mean[c, s] = 0
+            for t in range(top):
+                posterior.covariance[c, s, t] = 0
     fit = occam = 0.0
-    for slot in slots:
-        gain, cost = add_term(posterior, quadratic, basis, slot, precision[slot], slot + 1, work)
-        fit, occam = fit + gain, occam + cost
+    for slot in range(top):
+        if posterior.live[slot]:
+            posterior.live[slot] = False
+            gain, cost = add_term(posterior, quadratic, basis, slot, precision[slot], slot + 1, work)
+            fit, occam = fit + gain, occam + cost
     return fit, occam
 
 
@@ -166,7 +187,7 @@ def compare(
         for i in range(len(y)):
             if trials[i] > 0:
                 odds = np.exp(min(eta[i] + offset[i], _LARGEST_EXPONENT))
-                exact += y[i] * eta[i] - trials[i] * np.log(1 + odds)
+                exact += y[i] * eta[i] - trials[i] * (odds if odds < _POISSON_ODDS else np.log(1 + odds))
                 if refit:
                     expected = trials[i] * odds / (1 + odds)
                     weights[i] = expected / (1 + odds)

@@ -28,6 +28,7 @@ from pyknock.locating.terms import (
     RANK,
     ROWS,
     SECOND_KNOT,
+    STEP,
     VARIABLE,
     Terms,
 )
@@ -39,10 +40,11 @@ TAIL_DOF = 4.0  # Coefficients have a t prior, so that one large effect does not
 FORM_SHARES = np.array([0.35, 0.1, 0.2, 0.15, 0.12, 0.08])
 ROW_SHARES = np.array([0.35, 0.25, 0.25, 0.07, 0.08])
 DEGREE_SHARES = np.array([0.65, 0.32, 0.03])
-_ORIGIN_SHARES = np.array([0.5, 0.25, 0.25])
+# The prior of a factor's origin. A step is mostly a condition in a rule, and other shapes are mostly centred.
+_STEP_ORIGINS, _OTHER_ORIGINS = np.array([0.2, 0.4, 0.4]), np.array([0.6, 0.2, 0.2])
 _BIRTH, _DEATH, _GROW, _SHRINK, _RESHAPE, _NUDGE, _SWAP, _SWAP_ALL = range(8)
 # A move and its reverse have the same share.
-_MOVE_SHARES = np.array([0.2, 0.2, 0.06, 0.06, 0.08, 0.1, 0.1, 0.2])
+_MOVE_SHARES = np.array([0.17, 0.17, 0.11, 0.11, 0.07, 0.11, 0.1, 0.16])
 
 
 class Guide(NamedTuple):
@@ -68,15 +70,28 @@ def _pick(shares: np.ndarray, u: float) -> int:
 
 
 @compiled
+def _draw_origin(factor: np.ndarray, rng: np.random.Generator) -> None:
+    u = rng.random()
+    factor[ORIGIN] = _pick(_STEP_ORIGINS, u) if factor[FORM] == STEP else _pick(_OTHER_ORIGINS, u)
+
+
+@compiled
 def _draw_shape(factor: np.ndarray, rng: np.random.Generator) -> None:
     factor[FORM], factor[ROWS] = _pick(FORM_SHARES, rng.random()), _pick(ROW_SHARES, rng.random())
-    factor[ORIGIN] = _pick(_ORIGIN_SHARES, rng.random())
     factor[KNOT], factor[SECOND_KNOT] = int(rng.random() * N_KNOTS), int(rng.random() * N_KNOTS)
+    _draw_origin(factor, rng)
 
 
 @compiled
 def _log_shape_chance(factor: np.ndarray) -> float:
     return np.log(FORM_SHARES[factor[FORM]] * ROW_SHARES[factor[ROWS]])
+
+
+@compiled
+def _reshape(factor: np.ndarray, rng: np.random.Generator) -> float:
+    before = _log_shape_chance(factor)
+    _draw_shape(factor, rng)
+    return before - _log_shape_chance(factor)
 
 
 @compiled
@@ -96,12 +111,21 @@ def _log_factor_chance(factor: np.ndarray, appeal: np.ndarray, uses: np.ndarray,
 
 
 @compiled
+def _log_likeness_gain(form: int, others: np.ndarray) -> float:
+    """A further factor takes the form of one of the ``others`` half of the time. That adds this to its chance."""
+    same = 0
+    for other in others:
+        same += other[FORM] == form
+    return np.log((1 + same / len(others) / FORM_SHARES[form]) / 2)
+
+
+@compiled
 def _nudge(factor: np.ndarray, degree: int, categorical: bool, rng: np.random.Generator) -> bool:
-    """Change the origin, move a knot by a step of any size, or change one level of a subset. Return whether it could."""
+    """Change the origin, a knot by a step of any size, or one level of a subset. Return whether there was one."""
     form = factor[FORM]
     knot = SECOND_KNOT if (categorical or form in (RAMP, DIP)) and rng.random() < 0.5 else KNOT
     if degree > 1 and rng.random() < 0.3:
-        factor[ORIGIN] = _pick(_ORIGIN_SHARES, rng.random())
+        _draw_origin(factor, rng)
     elif categorical:
         factor[knot] ^= 1 << int(rng.random() * LEVEL_BITS)
     elif form in (LINE, RANK):
@@ -172,11 +196,15 @@ def propose(
 
     if move in (_SWAP, _SWAP_ALL):
         j = factor[VARIABLE]
-        other = min(np.searchsorted(guide.swap_totals[j], rng.random()), len(uses) - 1)
+        other = min(int(np.searchsorted(guide.swap_totals[j], rng.random())), len(uses) - 1)
         ratio = np.log(guide.swaps[other, j] / guide.swaps[j, other])
-        if move == _SWAP or uses[j] == 1:
+        if move == _SWAP:
             _move_to(factor, other, guide.opposed[j, other])
-            return 1, 1, ratio if move == _SWAP or uses[other] == 0 else REFUSED
+            if rng.random() < 0.3:
+                ratio += _reshape(factor, rng)
+            elif categorical[j] == categorical[other]:
+                _nudge(factor, 1, categorical[j], rng)
+            return 1, 1, ratio
         if uses[other] > 0 or uses[j] > MOST_CHANGED:
             return 0, 0, REFUSED
         count = 0
@@ -192,9 +220,7 @@ def propose(
     if move == _NUDGE:
         return 1, 1, 0.0 if _nudge(factor, degree, categorical[factor[VARIABLE]], rng) else REFUSED
     if move == _RESHAPE:
-        ratio = _log_shape_chance(factor)
-        _draw_shape(factor, rng)
-        return 1, 1, ratio - _log_shape_chance(factor)
+        return 1, 1, _reshape(factor, rng)
 
     if (move == _GROW and degree == MAX_DEGREE) or (move == _SHRINK and degree == 1):
         return 0, 0, REFUSED
@@ -204,16 +230,20 @@ def propose(
         for place in range(degree):
             ratio += _log_factor_chance(factors[place], appeal, uses, n_uses)
     elif move == _GROW:
-        _draw_factor(factors[degree], appeal, uses, n_uses, rng)
-        ratio = -_log_factor_chance(factors[degree], appeal, uses, n_uses)
+        further = factors[degree]
+        _draw_factor(further, appeal, uses, n_uses, rng)
+        if rng.random() < 0.5:
+            further[FORM] = factor[FORM]
+            _draw_origin(further, rng)
+        ratio = -_log_factor_chance(further, appeal, uses, n_uses) - _log_likeness_gain(further[FORM], factors[:degree])
         terms.degree[new] += 1
     else:
-        ratio = _log_factor_chance(factor, appeal, uses, n_uses)
+        form, ratio = factor[FORM], _log_factor_chance(factor, appeal, uses, n_uses)
         for field in range(N_FIELDS):
             factor[field] = factors[degree - 1, field]
+        ratio += _log_likeness_gain(form, factors[: degree - 1])
         terms.degree[new] -= 1
-    for place in range(terms.degree[new]):
-        if rng.random() < 0.5:
-            factors[place, ORIGIN] = _pick(_ORIGIN_SHARES, rng.random())
+    if move != _DEATH and min(degree, terms.degree[new]) == 1:  # Alone, a factor's origin makes no difference.
+        _draw_origin(factors[0], rng)
     count_uses(terms, old, uses, 1)
     return 1, int(move != _DEATH), ratio

@@ -58,7 +58,7 @@ def locate(
         covariates: What to adjust for and never report: columns of X by name or index, or a separate table.
         exclude: Columns of X to ignore, such as identifiers.
         column_types: Overrides of the inferred column types. Only ``"categorical"`` changes the model.
-        n_jobs: Processes for the chains, as in joblib. By default they run in threads. The result does not depend on it.
+        n_jobs: Processes for the chains, as in joblib. By default they run in threads. The result is the same.
         random_state: The seed. Without one, a seed is drawn and kept in the result.
         strata: For the Cox family, what gets a baseline hazard of its own: a column of X, or a label for each row.
         exposure: For the Poisson family, each row's time at risk or size: a column of X, or a number for each row.

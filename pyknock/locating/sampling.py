@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,8 +16,7 @@ from pyknock.locating.choice import Choice, choose
 from pyknock.locating.design import Design
 from pyknock.locating.guide import appeal, make_guide
 
-E = lambda k, v: type(v)(os.environ.get(k, v))
-_COLDEST = E("COLD", 0.1)
+_LEAST_HEAT = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Effort:
     checks: tuple[int, ...]
 
 
-FULL = Effort(E("CHAINS", 4), E("ROUND", 50), eval(E("CHECKS", "(3, 6, 12, 24)")))
+FULL = Effort(4, 50, (3, 6, 12, 24))
 PILOT = Effort(2, 20, (3,))
 
 
@@ -73,7 +71,8 @@ def sample(
                 kept = rounds[done // 3 :]
                 included = np.concatenate([[chain.included for chain in each] for each in kept], axis=1)
                 choice = choose(included, design, fdr)
-                if choice.agreed and choice.settled:
+                # The longest run is for chains that disagree. Others would spend it on a set at the very limit.
+                if choice.agreed and (choice.settled or 2 * done >= effort.checks[-1]):
                     break
     models = [model for each in kept for chain in each for model in chain.models]
     return Sample(design, included, models, chains, choice)
@@ -81,4 +80,4 @@ def sample(
 
 def _warming(n_sweeps: int) -> np.ndarray:
     """Heats that rise to 1, so that a chain does not settle on the first terms that it happens to try."""
-    return np.minimum(_COLDEST ** (1 - np.arange(n_sweeps) / (0.7 * n_sweeps)), 1.0)
+    return np.minimum(_LEAST_HEAT ** (1 - np.arange(n_sweeps) / (0.7 * n_sweeps)), 1.0)

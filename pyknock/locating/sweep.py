@@ -184,10 +184,11 @@ def sweep(
     n_slots = len(current.live)
     used, free, changed = np.empty(n_slots, np.int64), np.empty(MOST_CHANGED + 1, np.int64), np.empty(n_slots, np.int64)
     n_terms, end = _sort_slots(current.live, terms.n_fixed, used, free)
-    uses, n_uses = np.zeros(len(prior.urn)), 0
+    uses = np.zeros(len(prior.urn))
     for slot in used[:n_terms]:
-        n_uses += count_uses(terms, slot, uses, 1)
+        count_uses(terms, slot, uses, 1)
         precision[slot] = prior.precision * terms.tightness[slot]
+    n_uses = int(uses.sum())
     if likelihood.normal:
         solve(current, space.quadratic, basis, precision, end, work)
     else:

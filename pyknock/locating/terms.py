@@ -31,8 +31,8 @@ class Variables(NamedTuple):
     """The columns that terms are made of.
 
     The features of variable j are the rows ``first[j]`` to ``first[j + 1]`` of ``features``, with their gaps filled.
-    A ``categorical`` variable has an indicator for each level. A number has its values and its ranks, and if it has gaps
-    both again with the second filling. ``quantiles`` are those of the values, and ``observed`` is 1 or 0 for each row.
+    A ``categorical`` variable has an indicator for each level. A number has its values and its ranks, and with gaps
+    both again with the second filling. ``quantiles`` are those of the values. ``observed`` is 1 or 0 for each row.
     """
 
     features: np.ndarray
@@ -163,7 +163,7 @@ def evaluate_term(variables: Variables, factors: np.ndarray, out: np.ndarray, sc
     scale = np.float32(np.sqrt(n / squares))
     for i in range(n):
         out[i] = (out[i] - mean) * scale
-    return 1 / scale
+    return 1 / float(scale)
 
 
 @compiled
