@@ -14,6 +14,7 @@ _ALIKE = 0.5  # The least rank correlation of a member with the variable that it
 _WORST = 2.5  # A set's chance of being false is at most this many times the target, however sure the others are.
 AGREED = 0.07  # The largest standard error of a set's probability at which the chains are said to agree.
 _SPLIT = 0.85  # They also disagree if a variable outside the sets is so much likelier in one chain than in another.
+_DRIFT = 0.35  # Or so much likelier in one half of the run than in the other, as when all find it late.
 _SETTLED = 0.85  # Chains run on until caution costs no more than the rest of this share of the answer.
 
 
@@ -53,7 +54,8 @@ def choose(included: np.ndarray, design: Design, fdr: float) -> Choice:
 
     chosen, hoped = (choose_sets(candidates, probabilities + sign * errors, sizes, fdr) for sign in (-1, 1))
     chosen = chosen[np.argsort(-probabilities[chosen], kind="stable")]
-    split = np.ptp(draws.mean(axis=1), axis=0) >= _SPLIT
+    early, late = (half.mean(axis=(0, 1)) for half in np.array_split(draws, 2, axis=1))
+    split = (np.ptp(draws.mean(axis=1), axis=0) >= _SPLIT) | (np.abs(late - early) >= _DRIFT)
     split[[j for c in chosen for j in candidates[c]]] = False
     worth = probabilities / sizes
     return Choice(

@@ -19,7 +19,7 @@ from pyknock.locating.terms import N_QUANTILES, Variables
 class Design:
     """The ``variables`` are these ``columns`` of the table: ``n_candidates`` candidates, and then the covariates.
 
-    ``variances`` are those of their features. ``fixed`` holds the intercept and the covariates' straight terms.
+    ``fixed`` holds the intercept and the covariates' straight terms.
     ``likeness`` is the rank correlation of each pair of variables, or for a categorical one the strongest among its
     levels. ``twins`` gives the same number to variables that order the rows alike, such as a column and its logarithm.
     ``n_eligible`` counts all candidates, with those that screening left out.
@@ -29,7 +29,6 @@ class Design:
     n_candidates: int
     n_eligible: int
     variables: Variables
-    variances: np.ndarray
     fixed: np.ndarray
     likeness: np.ndarray
     twins: np.ndarray
@@ -61,7 +60,6 @@ def make_design(table: Table, candidates: np.ndarray, covariates: np.ndarray, n_
         n_candidates=len(candidates),
         n_eligible=n_eligible,
         variables=variables,
-        variances=features.var(axis=1) + 1e-12,
         fixed=fixed.astype(np.float32),
         likeness=_likeness(
             [block if factor else block[1:2] for block, factor in zip(blocks, categorical, strict=True)]

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from pyknock.data.features import standardise
 from pyknock.families.base import SingleIndex
 from pyknock.locating.design import Design
 from pyknock.locating.moves import Guide
+
+IN_USE = 0.3  # The inclusion probability from which a variable's partners and stand-ins are looked for.
+CURVE_COST = 4.0  # In squared z-scores: twice the log of the prior odds of a line against a curve.
 
 
 def make_guide(design: Design, parts: list[SingleIndex]) -> Guide:
@@ -29,10 +33,20 @@ def null_residuals(parts: list[SingleIndex], fixed: np.ndarray) -> np.ndarray:
 
 
 def appeal(design: Design, residuals: np.ndarray, inclusion: np.ndarray) -> np.ndarray:
-    """A third is spread evenly, a third by the order of the variables' scores, and a third by the doubt about them."""
-    features = design.variables.features
-    centred = (residuals - residuals.mean(axis=1, keepdims=True)) / (residuals.std(axis=1, keepdims=True) + 1e-300)
-    scores = np.sum((features @ centred.T.astype(np.float32)) ** 2, axis=1) / design.variances
-    order = np.argsort(np.argsort(-np.maximum.reduceat(scores, design.variables.first[:-1]), kind="stable"))
-    shares = [np.ones(len(order)), 1 / (order + 10), inclusion * (1 - inclusion) + 1e-9]
+    """A third is spread evenly, a third by the doubt about the variables, and a third by the order of their scores.
+
+    A variable is scored against the ``residuals`` as a line, as a V, and as a partner of each variable in use.
+    """
+    variables = design.variables
+    lines = standardise(variables.features.copy())
+    ranks = lines[variables.first[:-1] + 1]
+
+    def scores(features: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        return np.sum((features @ standardise(directions.astype(np.float32)).T) ** 2, axis=1) / features.shape[1]
+
+    others = [scores(standardise(np.abs(ranks)), residuals)]
+    others += [scores(ranks, residuals * ranks[j]) - CURVE_COST for j in np.flatnonzero(inclusion >= IN_USE)]
+    straight = np.maximum.reduceat(scores(lines, residuals), variables.first[:-1])
+    order = np.argsort(np.argsort(-np.maximum(straight, np.max(others, axis=0) - CURVE_COST), kind="stable"))
+    shares = [np.ones(len(order)), inclusion * (1 - inclusion) + 1e-9, 1 / (order + 2)]
     return np.mean([share / share.sum() for share in shares], axis=0)

@@ -39,12 +39,12 @@ TAIL_DOF = 4.0  # Coefficients have a t prior, so that one large effect does not
 # How often each form, choice of rows and degree is proposed. These affect only how fast the chain moves.
 FORM_SHARES = np.array([0.35, 0.1, 0.2, 0.15, 0.12, 0.08])
 ROW_SHARES = np.array([0.35, 0.25, 0.25, 0.07, 0.08])
-DEGREE_SHARES = np.array([0.65, 0.32, 0.03])
+DEGREE_SHARES = np.array([0.53, 0.45, 0.02])
 # The prior of a factor's origin. A step is mostly a condition in a rule, and other shapes are mostly centred.
-_STEP_ORIGINS, _OTHER_ORIGINS = np.array([0.2, 0.4, 0.4]), np.array([0.6, 0.2, 0.2])
+_STEP_ORIGINS, _OTHER_ORIGINS = np.array([0.2, 0.4, 0.4]), np.array([0.8, 0.1, 0.1])
 _BIRTH, _DEATH, _GROW, _SHRINK, _RESHAPE, _NUDGE, _SWAP, _SWAP_ALL = range(8)
 # A move and its reverse have the same share.
-_MOVE_SHARES = np.array([0.17, 0.17, 0.11, 0.11, 0.07, 0.11, 0.1, 0.16])
+_MOVE_SHARES = np.array([0.2, 0.2, 0.1, 0.1, 0.06, 0.1, 0.09, 0.15])
 
 
 class Guide(NamedTuple):
@@ -108,6 +108,16 @@ def _draw_factor(
 def _log_factor_chance(factor: np.ndarray, appeal: np.ndarray, uses: np.ndarray, n_uses: int) -> float:
     j = factor[VARIABLE]
     return np.log((uses[j] + (n_uses + 1) * appeal[j]) / (2 * n_uses + 1)) + _log_shape_chance(factor)
+
+
+@compiled
+def _log_birth_chance(factors: np.ndarray, appeal: np.ndarray, uses: np.ndarray, n_uses: int) -> float:
+    """The factors of a new term are drawn apart, and half of the time all take the form of the first."""
+    total, alike = np.log(DEGREE_SHARES[len(factors) - 1]), FORM_SHARES[factors[0, FORM]]
+    for factor in factors:
+        total += _log_factor_chance(factor, appeal, uses, n_uses)
+        alike *= (factor[FORM] == factors[0, FORM]) / FORM_SHARES[factor[FORM]]
+    return total + np.log((1 + alike) / 2)
 
 
 @compiled
@@ -182,11 +192,13 @@ def propose(
     if move == _BIRTH:
         terms.degree[new] = degree = _pick(DEGREE_SHARES, rng.random()) + 1
         terms.tightness[new] = -np.log((1 - rng.random()) * (1 - rng.random())) / 2  # Gamma, for a TAIL_DOF of 4.
-        ratio = -np.log(DEGREE_SHARES[degree - 1])
+        alike = rng.random() < 0.5
         for place in range(degree):
             _draw_factor(factors[place], appeal, uses, n_uses, rng)
-            ratio -= _log_factor_chance(factors[place], appeal, uses, n_uses)
-        return 0, 1, ratio
+            if alike:
+                factors[place, FORM] = factors[0, FORM]
+                _draw_origin(factors[place], rng)
+        return 0, 1, -_log_birth_chance(factors[:degree], appeal, uses, n_uses)
     if len(used) == 0:
         return 0, 0, REFUSED
     removed[0] = old = used[int(rng.random() * len(used))]
@@ -226,9 +238,7 @@ def propose(
         return 0, 0, REFUSED
     n_uses += count_uses(terms, old, uses, -1)  # A move and its reverse must see the same other terms.
     if move == _DEATH:
-        ratio = np.log(DEGREE_SHARES[degree - 1])
-        for place in range(degree):
-            ratio += _log_factor_chance(factors[place], appeal, uses, n_uses)
+        ratio = _log_birth_chance(factors[:degree], appeal, uses, n_uses)
     elif move == _GROW:
         further = factors[degree]
         _draw_factor(further, appeal, uses, n_uses, rng)

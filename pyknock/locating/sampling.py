@@ -28,8 +28,8 @@ class Effort:
     checks: tuple[int, ...]
 
 
-FULL = Effort(4, 50, (3, 6, 12, 24))
-PILOT = Effort(2, 20, (3,))
+FULL = Effort(4, 17, (9, 18, 36, 72))
+PILOT = Effort(2, 10, (6,))
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,12 @@ def sample(
     guide, rounds, inclusion = make_guide(design, parts), [], np.zeros(len(design.columns))
     with Progress("Sampling", effort.checks[-1], "round", progress) as bar:
         for done in range(1, effort.checks[-1] + 1):
-            heats = _warming(effort.sweeps_per_round) if done == 1 else np.ones(effort.sweeps_per_round)
+            heats = _heats(effort, done)
             run = partial(run_chain, design=design, parts=parts, guide=guide, heats=heats)
             chains = run_released(run, chains, n_jobs)
             rounds.append(chains)
-            inclusion += (np.mean([chain.included.mean(axis=0) for chain in chains], axis=0) - inclusion) / done
+            # The guide follows the latest rounds most.
+            inclusion += (np.mean([chain.included.mean(axis=0) for chain in chains], axis=0) - inclusion) / 2
             residuals = np.mean([chain.residual for chain in chains], axis=0)
             guide = guide._replace(appeal=appeal(design, residuals, inclusion))
             bar.advance()
@@ -78,6 +79,7 @@ def sample(
     return Sample(design, included, models, chains, choice)
 
 
-def _warming(n_sweeps: int) -> np.ndarray:
-    """Heats that rise to 1, so that a chain does not settle on the first terms that it happens to try."""
-    return np.minimum(_LEAST_HEAT ** (1 - np.arange(n_sweeps) / (0.7 * n_sweeps)), 1.0)
+def _heats(effort: Effort, round_: int) -> np.ndarray:
+    """They rise to 1 in the first warm-up, so that a chain does not settle on the first terms that it tries."""
+    sweeps = np.arange(effort.sweeps_per_round) / effort.sweeps_per_round + round_ - 1
+    return _LEAST_HEAT ** np.maximum(1 - sweeps / (0.7 * effort.checks[0] / 3), 0)

@@ -14,14 +14,13 @@ from pyknock._threads import in_threads, spans
 from pyknock.data import Table
 from pyknock.data.features import expand, standardise
 from pyknock.locating.chain import terms_of
+from pyknock.locating.guide import CURVE_COST, IN_USE
 from pyknock.locating.sampling import Sample
 
 WIDE = 500  # Candidates. Up to so many, the sampler works on all.
 _ADDED = 150  # Columns that a scan adds for their scores.
 _LOOK_ALIKE, _MOST_LOOK_ALIKES = 0.7, 100  # A correlation, and how many such columns a scan adds for each variable.
-_IN_USE = 0.3  # The inclusion probability from which a variable's stand-ins are looked for.
 _CLIP = 4.0  # Standard deviations. Beyond them a value would decide a score alone.
-_CURVE_COST = 4.0  # In squared z-scores: twice the log of the prior odds of a line against a square or a product.
 _LEAST_UNEXPLAINED = 0.05
 _BLOCK_ENTRIES = 2**19
 
@@ -44,7 +43,7 @@ class Screen:
         """Return the sample's candidates with the best of the others, and whether one of those may well matter."""
         design, n_fixed = sample.design, len(sample.design.fixed)
         chosen = design.columns[: design.n_candidates]
-        in_use = np.flatnonzero(sample.included.mean(axis=(0, 1))[: design.n_candidates] >= _IN_USE)
+        in_use = np.flatnonzero(sample.included.mean(axis=(0, 1))[: design.n_candidates] >= IN_USE)
         residual = np.mean([chain.residual for chain in sample.chains], axis=0)
         without = np.repeat(residual[None], len(in_use), axis=0)
         for chain in sample.chains:
@@ -63,9 +62,9 @@ class Screen:
             directions = np.concatenate([without, values[:, None] * residual]).reshape(-1, residual.shape[1])
             scores = self._scores(_unit(directions), _orthonormal(design.fixed))
             stand_ins, partners = np.split(scores.reshape(len(scores), -1, len(residual)).sum(axis=2), 2, axis=1)
-            to_beat = np.maximum(stand_ins[places[in_use], np.arange(len(in_use))] - _CURVE_COST, self.entry)
+            to_beat = np.maximum(stand_ins[places[in_use], np.arange(len(in_use))] - CURVE_COST, self.entry)
             margins = np.max(
-                [margins, (stand_ins - to_beat).max(axis=1), partners.max(axis=1) - self.entry - 2 * _CURVE_COST],
+                [margins, (stand_ins - to_beat).max(axis=1), partners.max(axis=1) - self.entry - 2 * CURVE_COST],
                 axis=0,
             )
             for squares in self._scores(values / np.sqrt(values.shape[1]), _orthonormal(design.fixed[:1])).T:
@@ -84,7 +83,7 @@ class Screen:
             squares = (features @ both) ** 2
             unexplained = 1 - squares[:, :, len(directions) :].sum(axis=2, keepdims=True) / features.shape[2]
             lines, curves = squares[:, :, : len(directions)] / np.maximum(unexplained, _LEAST_UNEXPLAINED)
-            return np.maximum.reduceat(np.maximum(lines, curves - _CURVE_COST), starts)
+            return np.maximum.reduceat(np.maximum(lines, curves - CURVE_COST), starts)
 
         return np.concatenate(in_threads(score, self.blocks, self.entries))
 

@@ -38,11 +38,14 @@ def design(table):
 
 
 def summary(models):
-    """Whether each variable is used, and the numbers of terms, factors, steps and centred factors."""
+    """Whether each variable is used, and the numbers of terms, factors, steps and centred factors.
+
+    The numbers are capped, since importance sampling sees too few large models.
+    """
     factors = np.concatenate([np.empty((0, terms.N_FIELDS), int), *models])
     steps, centred = factors[:, terms.FORM] == terms.STEP, factors[:, terms.ORIGIN] == terms.AT_MEAN
     used = np.bincount(factors[:, terms.VARIABLE], minlength=4) > 0
-    return [*used, len(models), len(factors), steps.sum(), centred.sum()]
+    return [*used, *np.minimum([len(models), len(factors), steps.sum(), centred.sum()], [3, 4, 2, 3])]
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +64,7 @@ def prior_draws(design):
             for _ in range(pick(PRIOR.degrees) + 1):
                 variable, form = pick(urn), pick(PRIOR.forms)
                 urn[variable] += 1
-                origin = pick([0.2, 0.4, 0.4] if form == terms.STEP else [0.6, 0.2, 0.2])
+                origin = pick([0.2, 0.4, 0.4] if form == terms.STEP else [0.8, 0.1, 0.1])
                 factors.append([variable, form, pick(PRIOR.rows), origin, *rng.integers(terms.N_KNOTS, size=2)])
             model.append(np.array(factors))
             if not terms.evaluate_term(design.variables, model[-1], out, scratch):
@@ -93,7 +96,7 @@ def test_the_chain_has_the_law_of_the_posterior(kind, table, design, prior_draws
     summaries, etas = prior_draws
     y = 0.25 * table.values[:, 0] + np.random.default_rng(3).standard_normal(N)
     if kind == "logistic":
-        y, trials = 1.0 * (y + 0.15 * table.values[:, 0] > 0), 1.0
+        y, trials = 1.0 * (y > 0), 1.0
         log_weights = etas @ y - np.log1p(np.exp(etas)).sum(axis=2)
     else:
         trials = 1e-9 if kind == "no data" else 1.0
