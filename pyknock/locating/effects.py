@@ -109,4 +109,4 @@ def name_shape(x: np.ndarray, effect: np.ndarray, column: Column) -> str:
 
 
 def _label(value: float, column: Column) -> str:
-    return f"{value:.3g}" if column.levels is None else repr(column.levels[int(value)])
+    return f"{float(f'{value:.3g}'):g}" if column.levels is None else repr(column.levels[int(value)])

@@ -105,7 +105,7 @@ def locate(
         errors=sample.choice.errors,
         n_chains=len(sample.included),
         n_draws=sample.included.shape[0] * sample.included.shape[1],
-        notes=doubts + remarks(found, problem.names, inclusion),
+        notes=doubts + remarks(found, problem.table, problem.names, inclusion),
         fdr=fdr,
         family=response.family,
         n_rows=len(study.rows),
