@@ -59,7 +59,7 @@ def test_a_cluster_gives_the_serial_results_even_if_a_worker_dies(linear, tmp_pa
         draws = generator.sample(n_repeats=4, **options)
         table = pyknock.calibrate(X, generator, n_draws=4, **options).table
         result = pyknock.select(X, y, 0.1, generator, partial(statistic, doomed=doomed), n_draws=6, **options)
-        return draws, table, result.W_draws
+        return draws, table, result.W_draws, pyknock.locate(X[:, :5], y, **options).inclusion
 
     serial = run(1, False)
     with on_a_cluster(tmp_path / "dask"):
@@ -67,6 +67,7 @@ def test_a_cluster_gives_the_serial_results_even_if_a_worker_dies(linear, tmp_pa
     np.testing.assert_array_equal(distributed[0], serial[0])
     pd.testing.assert_frame_equal(distributed[1], serial[1])
     np.testing.assert_array_equal(distributed[2], serial[2])
+    np.testing.assert_array_equal(distributed[3], serial[3])
     workers = {path.name for path in tmp_path.iterdir()} - {"dask"}
     assert "died" in workers
     assert len(workers) > 1
