@@ -15,6 +15,7 @@ from pyknock.families.rows import RowLikelihood, metropolis_step
 
 _DOF = (3.0, 200.0)  # From the heaviest tails that have a variance to those of a normal.
 _LEAST_NOISE = 0.01  # Relative to the spread of y. Below it, rounding errors in a model would count as effects.
+_MOST_MEDIANS = 3.0  # That spread is the mean distance from the median, unless outliers make it so many medians.
 # Judgements. An end of y is a limit if it holds this share of the rows, and enough rows are left to show the scale.
 _PILE, _FEWEST_BETWEEN = 0.02, 10
 
@@ -30,7 +31,8 @@ class StudentNoise:
                 self.side[codes == end], y[codes == end] = side, (values[end] + values[inner]) / 2
         exact = self.side == 0
         self.censored, y = np.flatnonzero(~exact), y - np.median(y)
-        self.y = y / (np.abs(y[exact]).mean() or np.abs(y).mean() or 1.0)
+        distances = np.abs(y[exact] if y[exact].any() else y)
+        self.y = y / min(distances.mean(), _MOST_MEDIANS * np.median(distances[distances > 0]))
         # With heavier tails than this, the likelihood would be highest with no noise at the most common value of y.
         tied = np.bincount(codes[exact]).max() / len(y)
         self.heaviest = float(np.clip((1 - tied) / tied / 4, 1 / _DOF[1], 1 / _DOF[0]))

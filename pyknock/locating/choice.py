@@ -22,7 +22,8 @@ _SETTLED = 0.85  # Chains run on until caution costs no more than the rest of th
 class Choice:
     """``sets`` of the design's variables, surest first, with the standard ``errors`` of their ``probabilities``.
 
-    The chains are ``split`` over these other variables. The choice is ``settled`` if more draws would add little.
+    In each set the likeliest member is first. The chains are ``split`` over these other variables.
+    The choice is ``settled`` if more draws would add little.
     """
 
     sets: list[np.ndarray]
@@ -58,8 +59,9 @@ def choose(included: np.ndarray, design: Design, fdr: float) -> Choice:
     split = (np.ptp(draws.mean(axis=1), axis=0) >= _SPLIT) | (np.abs(late - early) >= _DRIFT)
     split[[j for c in chosen for j in candidates[c]]] = False
     worth = probabilities / sizes
+    order = np.argsort(-included[:, :, : len(twins)].mean(axis=(0, 1)), kind="stable")
     return Choice(
-        sets=[np.flatnonzero(np.isin(twins, candidates[c])) for c in chosen],
+        sets=[order[np.isin(twins[order], candidates[c])] for c in chosen],
         probabilities=probabilities[chosen],
         errors=errors[chosen],
         split=first[split],

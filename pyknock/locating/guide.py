@@ -28,6 +28,7 @@ def null_residuals(parts: list[SingleIndex], fixed: np.ndarray) -> np.ndarray:
     residuals = np.zeros((len(parts), fixed.shape[1]))
     for residual, part in zip(residuals, parts, strict=True):
         own, terms = part.null_residual(), fixed[:, part.rows].T.astype(float)
+        own = own / (np.abs(own).max() or 1.0)  # So that any unit of y fits single precision.
         residual[part.rows] = own - terms @ np.linalg.lstsq(terms, own, rcond=None)[0]
     return residuals
 

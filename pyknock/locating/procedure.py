@@ -82,8 +82,7 @@ def locate(
 
     found = search(problem, response, fdr, seed, n_jobs, progress)
     sample, design, outcome = found.sample, found.sample.design, family_of(response)
-    chances = sample.included.mean(axis=(0, 1))
-    sets = [each[np.argsort(-chances[each], kind="stable")] for each in sample.choice.sets]
+    chances, sets = sample.included.mean(axis=(0, 1)), sample.choice.sets
     in_X = problem.places[np.searchsorted(problem.candidates, design.columns[: design.n_candidates])]
     inclusion = problem.by_column(np.zeros(len(problem.candidates)), np.nan)
     inclusion[in_X] = chances[: design.n_candidates]

@@ -20,6 +20,8 @@ from pyknock.locating.sampling import Sample
 WIDE = 500  # Candidates. Up to so many, the sampler works on all.
 _ADDED = 150  # Columns that a scan adds for their scores.
 _LOOK_ALIKE, _MOST_LOOK_ALIKES = 0.7, 100  # A correlation, and how many such columns a scan adds for each variable.
+_NEAR_COPY = 0.98  # A column so correlated with one in use may well matter, whatever the shape of the effect.
+_RIVAL = 4.0  # And so may a stand-in whose squared z-score is within this of that of the column in use.
 _CLIP = 4.0  # Standard deviations. Beyond them a value would decide a score alone.
 _LEAST_UNEXPLAINED = 0.05
 _BLOCK_ENTRIES = 2**19
@@ -41,38 +43,30 @@ class Screen:
 
     def widen(self, sample: Sample) -> tuple[np.ndarray, bool]:
         """Return the sample's candidates with the best of the others, and whether one of those may well matter."""
-        design, n_fixed = sample.design, len(sample.design.fixed)
-        chosen = design.columns[: design.n_candidates]
-        in_use = np.flatnonzero(sample.included.mean(axis=(0, 1))[: design.n_candidates] >= IN_USE)
+        design, model = sample.design, sample.chains[0].model
+        places = np.searchsorted(self.candidates, design.columns[: design.n_candidates])
         residual = np.mean([chain.residual for chain in sample.chains], axis=0)
-        without = np.repeat(residual[None], len(in_use), axis=0)
-        for chain in sample.chains:
-            model = chain.model
-            basis = terms_of(model, design, model.coefficients.shape[1]).basis
-            for own, j in zip(without, in_use, strict=True):
-                slots = n_fixed + np.flatnonzero((model.variables == j).any(axis=1))
-                own += chain.weights * (model.coefficients[:, slots] @ basis[slots]) / len(sample.chains)
-        places = np.searchsorted(self.candidates, chosen)
-        values = standardise(design.variables.features[design.variables.first[in_use] + 1].astype(float))
-
-        further = self._scores(_unit(residual), _orthonormal(basis)).sum(axis=1)
-        margins = further - self.entry - 2 * (len(residual) - 1)
+        fitted = _orthonormal(terms_of(model, design, model.coefficients.shape[1]).basis)
+        # By how much each column's squared z-score exceeds what it would need, in its best role.
+        margins = self._scores(_unit(residual), fitted).sum(axis=1) - self.entry - 2 * (len(residual) - 1)
         alike = np.zeros(len(self.candidates), dtype=bool)
-        if len(in_use):
-            directions = np.concatenate([without, values[:, None] * residual]).reshape(-1, residual.shape[1])
-            scores = self._scores(_unit(directions), _orthonormal(design.fixed))
+        if signals := _signals(sample):
+            leads = np.array([members[0] for members in signals])
+            ranks = standardise(design.variables.features[design.variables.first[leads] + 1].astype(float))
+            directions = np.concatenate([residual + _contributions(sample, signals), ranks[:, None] * residual])
+            scores = self._scores(_unit(np.concatenate(directions)), _orthonormal(design.fixed))
             stand_ins, partners = np.split(scores.reshape(len(scores), -1, len(residual)).sum(axis=2), 2, axis=1)
-            to_beat = np.maximum(stand_ins[places[in_use], np.arange(len(in_use))] - CURVE_COST, self.entry)
-            margins = np.max(
-                [margins, (stand_ins - to_beat).max(axis=1), partners.max(axis=1) - self.entry - 2 * CURVE_COST],
-                axis=0,
-            )
-            for squares in self._scores(values / np.sqrt(values.shape[1]), _orthonormal(design.fixed[:1])).T:
+            to_beat = np.maximum(stand_ins[places[leads], np.arange(len(leads))] - _RIVAL, self.entry)
+            margins = np.maximum(margins, (stand_ins - to_beat).max(axis=1))
+            margins = np.maximum(margins, partners.max(axis=1) - self.entry - 2 * CURVE_COST)
+            for squares in self._scores(_unit(ranks), _orthonormal(design.fixed[:1])).T / ranks.shape[1]:
+                squares[places] = 0
                 nearest = np.argsort(-squares, kind="stable")[:_MOST_LOOK_ALIKES]
-                alike[nearest[squares[nearest] >= _LOOK_ALIKE**2 * values.shape[1]]] = True
-        margins[places], alike[places] = -np.inf, False
+                alike[nearest[squares[nearest] >= _LOOK_ALIKE**2]] = True
+                margins[squares >= _NEAR_COPY**2] = np.inf
+        margins[places] = -np.inf
         best = np.argsort(-margins, kind="stable")[:_ADDED]
-        return np.unique(np.r_[chosen, self.candidates[best], self.candidates[alike]]), bool(margins.max() > 0)
+        return self.candidates[np.unique(np.r_[places, best, np.flatnonzero(alike)])], bool(margins.max() > 0)
 
     def _scores(self, directions: np.ndarray, known: np.ndarray) -> np.ndarray:
         """Candidates x directions: the squared z-score of a column's best feature, given the ``known`` terms."""
@@ -86,6 +80,25 @@ class Screen:
             return np.maximum.reduceat(np.maximum(lines, curves - CURVE_COST), starts)
 
         return np.concatenate(in_threads(score, self.blocks, self.entries))
+
+
+def _signals(sample: Sample) -> list[np.ndarray]:
+    """The sets, each with its likeliest member first, and then each other variable in use."""
+    inclusion = sample.included.mean(axis=(0, 1))[: sample.design.n_candidates]
+    sets = sample.choice.sets
+    others = np.setdiff1d(np.flatnonzero(inclusion >= IN_USE), np.concatenate([[], *sets]))
+    return [*sets, *others[:, None]]
+
+
+def _contributions(sample: Sample, signals: list[np.ndarray]) -> np.ndarray:
+    """Signals x comparisons x rows: what the residual would gain without the terms of each signal."""
+    design, total = sample.design, np.zeros((len(signals), *sample.chains[0].residual.shape))
+    for chain in sample.chains:
+        basis = terms_of(chain.model, design, chain.model.coefficients.shape[1]).basis
+        for own, members in zip(total, signals, strict=True):
+            slots = len(design.fixed) + np.flatnonzero(np.isin(chain.model.variables, members).any(axis=1))
+            own += chain.weights * (chain.model.coefficients[:, slots] @ basis[slots])
+    return total / len(sample.chains)
 
 
 def _features(table: Table, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

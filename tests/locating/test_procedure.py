@@ -179,6 +179,19 @@ def test_a_wide_table_is_screened_for_curves_hidden_effects_partners_and_look_al
     assert "3,000 columns that vary were screened" in " ".join(result.notes)
 
 
+def test_screening_leaves_no_copy_of_a_true_column_behind(rng):
+    X = rng.standard_normal((60, 1500))
+    X[:, :520] = X[:, :1]
+    result = pyknock.locate(X, 2 * X[:, 0] + rng.standard_normal(60), random_state=0)
+    assert set(result.sets[0]) == set(range(520))
+
+
+@pytest.mark.parametrize(("unit", "first"), [(1e90, 0.0), (1e-90, 0.0), (1.0, 1e9)])
+def test_neither_the_unit_nor_one_absurd_value_of_y_matters(unit, first, X, rng):
+    y = np.r_[first, (X.a + rng.standard_normal(N))[1:]]
+    assert sure(pyknock.locate(X * unit, y * unit, random_state=0)) == [["a"]]
+
+
 def test_chains_that_disagree_run_longer_and_then_say_so(X, rng, monkeypatch):
     run = sampling.run_chain
 
