@@ -85,7 +85,7 @@ class LocateResult:
         """A row for each member of each set. Sets are numbered from 1, as they are printed.
 
         ``probability`` and ``effect`` belong to the set, and the effect is that of its first member. A member whose
-        ``correlation`` with the first is negative acts the other way.
+        ``correlation`` with the first is negative usually acts the other way.
         """
         members = self._members
         owner = np.repeat(np.arange(len(self.sets)), [len(each) for each in self.sets])
