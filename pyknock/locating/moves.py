@@ -172,6 +172,69 @@ def count_uses(terms: Terms, slot: int, uses: np.ndarray, change: int) -> int:
 
 
 @compiled
+def _give_birth(
+    terms: Terms, slot: int, appeal: np.ndarray, uses: np.ndarray, n_uses: int, rng: np.random.Generator
+) -> float:
+    terms.degree[slot] = degree = _pick(DEGREE_SHARES, rng.random()) + 1
+    terms.tightness[slot] = -np.log((1 - rng.random()) * (1 - rng.random())) / 2  # Gamma, for a TAIL_DOF of 4.
+    factors, alike = terms.factors[slot, :degree], rng.random() < 0.5
+    for factor in factors:
+        _draw_factor(factor, appeal, uses, n_uses, rng)
+        if alike:
+            factor[FORM] = factors[0, FORM]
+            _draw_origin(factor, rng)
+    return -_log_birth_chance(factors, appeal, uses, n_uses)
+
+
+@compiled
+def _swap_everywhere(
+    terms: Terms, j: int, other: int, opposed: bool, used: np.ndarray, free: np.ndarray, removed: np.ndarray
+) -> int:
+    """Copy each term of variable j to a free slot, with the ``other`` in its place. Return how many there are."""
+    count = 0
+    for slot in used:
+        _copy_term(terms, slot, free[count])
+        found = False
+        for factor in terms.factors[free[count], : terms.degree[slot]]:
+            if factor[VARIABLE] == j:
+                _move_to(factor, other, opposed)
+                removed[count], found = slot, True
+        count += found
+    return count
+
+
+@compiled
+def _resize(
+    terms: Terms,
+    slot: int,
+    factor: np.ndarray,
+    grow: bool,
+    appeal: np.ndarray,
+    uses: np.ndarray,
+    n_uses: int,
+    rng: np.random.Generator,
+) -> float:
+    """Give a term a further factor, which may take the form of this one, or else take this ``factor`` out."""
+    factors, degree = terms.factors[slot], terms.degree[slot]
+    if grow:
+        further = factors[degree]
+        _draw_factor(further, appeal, uses, n_uses, rng)
+        if rng.random() < 0.5:
+            further[FORM] = factor[FORM]
+            _draw_origin(further, rng)
+        ratio = -_log_factor_chance(further, appeal, uses, n_uses) - _log_likeness_gain(further[FORM], factors[:degree])
+    else:
+        form, ratio = factor[FORM], _log_factor_chance(factor, appeal, uses, n_uses)
+        for field in range(N_FIELDS):
+            factor[field] = factors[degree - 1, field]
+        ratio += _log_likeness_gain(form, factors[: degree - 1])
+    terms.degree[slot] += 1 if grow else -1
+    if min(degree, terms.degree[slot]) == 1:  # Alone, a factor's origin makes no difference.
+        _draw_origin(factors[0], rng)
+    return ratio
+
+
+@compiled
 def propose(
     terms: Terms,
     guide: Guide,
@@ -188,49 +251,32 @@ def propose(
     The model has the terms in the slots ``used``. Their ``n_uses`` factors use each variable ``uses`` times.
     """
     move, new, appeal = _pick(_MOVE_SHARES, rng.random()), free[0], guide.appeal
-    factors = terms.factors[new]
     if move == _BIRTH:
-        terms.degree[new] = degree = _pick(DEGREE_SHARES, rng.random()) + 1
-        terms.tightness[new] = -np.log((1 - rng.random()) * (1 - rng.random())) / 2  # Gamma, for a TAIL_DOF of 4.
-        alike = rng.random() < 0.5
-        for place in range(degree):
-            _draw_factor(factors[place], appeal, uses, n_uses, rng)
-            if alike:
-                factors[place, FORM] = factors[0, FORM]
-                _draw_origin(factors[place], rng)
-        return 0, 1, -_log_birth_chance(factors[:degree], appeal, uses, n_uses)
+        return 0, 1, _give_birth(terms, new, appeal, uses, n_uses, rng)
     if len(used) == 0:
         return 0, 0, REFUSED
     removed[0] = old = used[int(rng.random() * len(used))]
     _copy_term(terms, old, new)
-    degree = terms.degree[old]
+    factors, degree = terms.factors[new], terms.degree[old]
     factor = factors[int(rng.random() * degree)]
+    j = factor[VARIABLE]
 
     if move in (_SWAP, _SWAP_ALL):
-        j = factor[VARIABLE]
         other = min(int(np.searchsorted(guide.swap_totals[j], rng.random())), len(uses) - 1)
         ratio = np.log(guide.swaps[other, j] / guide.swaps[j, other])
-        if move == _SWAP:
-            _move_to(factor, other, guide.opposed[j, other])
-            if rng.random() < 0.3:
-                ratio += _reshape(factor, rng)
-            elif categorical[j] == categorical[other]:
-                _nudge(factor, 1, categorical[j], rng)
-            return 1, 1, ratio
-        if uses[other] > 0 or uses[j] > MOST_CHANGED:
-            return 0, 0, REFUSED
-        count = 0
-        for slot in used:
-            _copy_term(terms, slot, free[count])
-            found = False
-            for place in range(terms.degree[slot]):
-                if terms.factors[slot, place, VARIABLE] == j:
-                    _move_to(terms.factors[free[count], place], other, guide.opposed[j, other])
-                    removed[count], found = slot, True
-            count += found
-        return count, count, ratio
+        if move == _SWAP_ALL:
+            if uses[other] > 0 or uses[j] > MOST_CHANGED:
+                return 0, 0, REFUSED
+            count = _swap_everywhere(terms, j, other, guide.opposed[j, other], used, free, removed)
+            return count, count, ratio
+        _move_to(factor, other, guide.opposed[j, other])
+        if rng.random() < 0.3:
+            ratio += _reshape(factor, rng)
+        elif categorical[j] == categorical[other]:
+            _nudge(factor, 1, categorical[j], rng)
+        return 1, 1, ratio
     if move == _NUDGE:
-        return 1, 1, 0.0 if _nudge(factor, degree, categorical[factor[VARIABLE]], rng) else REFUSED
+        return 1, 1, 0.0 if _nudge(factor, degree, categorical[j], rng) else REFUSED
     if move == _RESHAPE:
         return 1, 1, _reshape(factor, rng)
 
@@ -239,21 +285,7 @@ def propose(
     n_uses += count_uses(terms, old, uses, -1)  # A move and its reverse must see the same other terms.
     if move == _DEATH:
         ratio = _log_birth_chance(factors[:degree], appeal, uses, n_uses)
-    elif move == _GROW:
-        further = factors[degree]
-        _draw_factor(further, appeal, uses, n_uses, rng)
-        if rng.random() < 0.5:
-            further[FORM] = factor[FORM]
-            _draw_origin(further, rng)
-        ratio = -_log_factor_chance(further, appeal, uses, n_uses) - _log_likeness_gain(further[FORM], factors[:degree])
-        terms.degree[new] += 1
     else:
-        form, ratio = factor[FORM], _log_factor_chance(factor, appeal, uses, n_uses)
-        for field in range(N_FIELDS):
-            factor[field] = factors[degree - 1, field]
-        ratio += _log_likeness_gain(form, factors[: degree - 1])
-        terms.degree[new] -= 1
-    if move != _DEATH and min(degree, terms.degree[new]) == 1:  # Alone, a factor's origin makes no difference.
-        _draw_origin(factors[0], rng)
+        ratio = _resize(terms, new, factor, move == _GROW, appeal, uses, n_uses, rng)
     count_uses(terms, old, uses, 1)
     return 1, int(move != _DEATH), ratio

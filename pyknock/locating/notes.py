@@ -49,8 +49,8 @@ def remarks(found: Search, table: Table, names: list[str], inclusion: np.ndarray
     design, said = found.sample.design, _derived(found.sample, table)
     if design.n_candidates < design.n_eligible:
         said.append(
-            f"All {design.n_eligible:,} columns that vary were screened, and the best {design.n_candidates:,} were sampled. "
-            "An interaction of two columns that do nothing alone can be missed."
+            f"All {design.n_eligible:,} columns that vary were screened, and the best {design.n_candidates:,} were "
+            "sampled. An interaction of two columns that do nothing alone can be missed."
         )
     best = [j for j in np.argsort(-np.nan_to_num(inclusion), kind="stable")[:3] if inclusion[j] >= _PROMISING]
     if best and not found.sample.choice.sets:

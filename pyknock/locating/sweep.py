@@ -49,7 +49,7 @@ class Prior(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The ``current`` model with its ``quadratic``, and its ``standing``, and room for a proposed one."""
+    """The ``current`` model with its ``quadratic`` and its ``standing``, and room for a proposed one."""
 
     current: Posterior
     quadratic: Quadratic
@@ -213,9 +213,8 @@ def sweep(
             change = _replace_terms(trial, space.quadratic, basis, removed, added, precision, heat, top, work)
             if not np.log(rng.random()) < odds + change:
                 continue
-            if not (
-                likelihood.normal or _confirm(likelihood, space, basis, removed, added, odds, change, heat, top, rng)
-            ):
+            exact = likelihood.normal
+            if not (exact or _confirm(likelihood, space, basis, removed, added, odds, change, heat, top, rng)):
                 continue
             copy_posterior(trial, current, top)
             for slot in removed:
