@@ -1,4 +1,4 @@
-"""The FDR of `locate` where y or the gaps are not as its model has them. docs/locate-benchmarks.md says how."""
+"""The FDR of `locate` with awkward outcomes, gaps and wide tables. docs/locate-benchmarks.md says how."""
 
 from __future__ import annotations
 
@@ -12,12 +12,15 @@ from scipy import special, stats
 
 import pyknock
 from benchmarks import locators, planted, rule, store, tables
+from benchmarks.locate_cases import real_case
+from pyknock.datasets import make_outcome
 
 _TABLES, _ROWS, _N_TRUE = ("wdbc", "cells", "satellite", "sonar"), 600, 4
 _FIRST_DRAWS, _SE_LIMIT = 8, 0.025
 NULLS = ("null_skewed", "null_zeros", "null_rare", "null_counts")
 GAPS = ("gaps_random", "gaps_high", "gaps_limit", "gaps_neighbour")
-STRAINS = (*NULLS, "skewed", "zeros", "unequal", "waves", "counts", "classes", *GAPS)
+WIDE = ("leukaemia_null", "leukaemia_strong", "chromosome_strong")
+STRAINS = (*NULLS, "skewed", "zeros", "unequal", "waves", "counts", "classes", *GAPS, *WIDE)
 
 
 def outcome(strain: str, true: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:
@@ -58,20 +61,33 @@ def with_gaps(strain: str, X: pd.DataFrame, truth: np.ndarray, rng: np.random.Ge
     return X
 
 
+def strained(folder: Path, strain: str, name: str, rng: np.random.Generator) -> tuple[Any, ...]:
+    """X, y, the true columns and further arguments. A wide strain names its own table."""
+    if strain in WIDE:
+        name, kind = strain.split("_")
+        X = real_case(folder, name).X
+        return X, *make_outcome(X, kind, random_state=rng), {}
+    X = tables.read(folder, name)[0].dropna().select_dtypes("number")
+    X = X.iloc[rng.permutation(len(X))[:_ROWS]]
+    X = X.loc[:, X.nunique() > 1]
+    truth = rng.choice(np.flatnonzero(X.nunique() > 20), _N_TRUE, replace=False)
+    y, options = outcome(strain, X.iloc[:, truth].to_numpy(float).T, rng)
+    return (
+        with_gaps(strain, X, truth, rng) if strain in GAPS else X,
+        y,
+        truth[:0] if strain in NULLS else truth,
+        options,
+    )
+
+
 def one_draw(folder: Path, seed: int, strain: str, draw: int) -> store.Rows:
-    """One outcome on each table."""
     rows = []
     for name in _TABLES:
         rng = np.random.default_rng(store.seed_of(seed, strain, draw, name))
-        X = tables.read(folder, name)[0].dropna().select_dtypes("number")
-        X = X.iloc[rng.permutation(len(X))[:_ROWS]]
-        X = X.loc[:, X.nunique() > 1]
-        truth = rng.choice(np.flatnonzero(X.nunique() > 20), _N_TRUE, replace=False)
-        y, options = outcome(strain, X.iloc[:, truth].to_numpy(float).T, rng)
-        X = with_gaps(strain, X, truth, rng) if strain in GAPS else X
+        X, y, truth, options = strained(folder, strain, name, rng)
         result = pyknock.locate(X, y, locators.TARGET, n_jobs=1, random_state=rng, progress=False, **options)
-        scores = planted.score_sets(result.sets, truth[:0] if strain in NULLS else truth)
-        rows.append({"strain": strain, "table": name, "draw": draw, "target": locators.TARGET, **scores})
+        scores = planted.score_sets(result.sets, truth)
+        rows.append({"strain": strain, "draw": draw, "target": locators.TARGET, **scores})
     return rows
 
 

@@ -2,7 +2,7 @@
 
 Nearly all columns of a wide table have next to no posterior probability. So the chains run on the most promising ones,
 with the prior of the whole table. Then all others are scored against the chains' models: as a further effect, as a
-partner in an interaction, and as a stand-in for each variable in use. The chains run again if one was missed.
+partner in an interaction, and as a stand-in for each set. The chains run again if one was missed.
 """
 
 from __future__ import annotations

@@ -33,9 +33,8 @@ _TAIL = 0.05  # The share of y at each end that is clipped, for the same reason.
 _SHORTLIST = 30  # The terms with the largest raw scores, which alone are tested. The level is divided among all.
 _COMPONENTS = (1, 2, 4, 8, 16, 32, 64)  # The numbers of leading components that are tested together.
 _UNITS_PER_COMPONENT = 4  # With fewer rows or clusters, a joint test has next to no power.
-_LEAST_LEFT = (
-    0.01  # Where the known columns leave less of a term's variance, the rest may be the error of their curves.
-)
+# Where the known columns leave less of a term's variance, the rest may be the error of their curves.
+_LEAST_LEFT = 0.01
 _NEGLIGIBLE = 1e-9  # An eigenvalue this far below the largest is rounding.
 
 
