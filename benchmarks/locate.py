@@ -24,6 +24,8 @@ from benchmarks.locate_cases import (
 )
 
 _OUTCOMES_PER_DRAW, _FIRST_DRAWS, _SE_LIMIT = 3, 8, 0.025
+_MOST_DRAWS = {"locate": 64, "susieR": 8}
+_PLASMODE_DRAWS = 4  # It is slow, and is shown without a claim.
 _CURVED_GAIN = 0.15  # The weighted power that `locate` must add to susieR's, on average over the curved outcomes.
 
 
@@ -45,9 +47,11 @@ def measure(options: argparse.Namespace, method: str, cells: pd.DataFrame) -> tu
         folder = options.runs / f"locate-{options.seed}" / method
         return store.run(partial(one_draw, options.real, options.seed, method), tasks, folder, options.jobs)
 
-    first, most = (options.draws,) * 2 if options.draws else (min(_FIRST_DRAWS, options.most_draws), options.most_draws)
-    judged, rows = rule.decide(run, cells, first, most, _SE_LIMIT)
-    return judged.assign(method=method), rows
+    most = options.draws or options.most_draws or _MOST_DRAWS[method]
+    first, plasmode = options.draws or min(_FIRST_DRAWS, most), cells.outcome == "plasmode"
+    plans = [(cells[~plasmode], first, most), (cells[plasmode], *[options.draws or _PLASMODE_DRAWS] * 2)]
+    judged, rows = zip(*(rule.decide(run, *plan, _SE_LIMIT) for plan in plans if len(plan[0])), strict=True)
+    return pd.concat(judged).assign(method=method), pd.concat(rows)
 
 
 def summary(cells: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -111,7 +115,7 @@ def main() -> None:
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=TABLES)
     parser.add_argument("--outcomes", nargs="+", choices=OUTCOMES, default=OUTCOMES)
     parser.add_argument("--draws", type=int, help="exactly this many draws per cell, for a quick look")
-    parser.add_argument("--most-draws", type=int, default=16, help="leave a cell undecided after this many")
+    parser.add_argument("--most-draws", type=int, help=f"leave a cell undecided after this many ({_MOST_DRAWS})")
     options = parser.parse_args()
     wanted = [
         {"table": name, "outcome": outcome}

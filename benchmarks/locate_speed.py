@@ -7,7 +7,10 @@ Finished tasks are kept in runs/locate-SEED/speed. Both methods share a task, be
 from __future__ import annotations
 
 import resource
+import time
+from collections.abc import Iterator
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +24,7 @@ WIDE = ("leukaemia", "chromosome")
 # What is made ten times as many, and the rows and columns before that.
 GROWTH = (("rows", 1000, 200), ("rows", 10_000, 200), ("columns", 1000, 200), ("columns", 1000, 2000))
 _MOST_RATIO, _MOST_GIB, _MOST_SECONDS, _MOST_GROWTH = 3, 2, 5, 12
-_ROUNDS = 3
+_ROUNDS, _ENOUGH_SECONDS = 3, 45
 # Each method with its `n_jobs`. The threads of R's BLAS can slow susieR down, so it gets the faster of two settings.
 _TURNS = (("locate", None), ("susieR", None), ("susieR", 1))
 
@@ -42,15 +45,23 @@ def first_call(folder: Path, seed: int, name: str) -> store.Rows:
     return [{"first call": seconds, "peak GiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}]
 
 
+def rounds() -> Iterator[int]:
+    """The numbers of the rounds. None is begun once they have taken long enough."""
+    start = time.perf_counter()
+    return takewhile(lambda number: not number or time.perf_counter() - start < _ENOUGH_SECONDS, range(_ROUNDS))
+
+
 def in_turns(folder: Path, seed: int, name: str) -> store.Rows:
-    """Medians over rounds in which the methods take turns. A round before those loads and compiles everything."""
-    case = whole_case(folder, seed, name)
+    """Medians over rounds in which the methods take turns. A small table before those loads and compiles everything."""
+    case, small = whole_case(folder, seed, name), real_case(folder, "diabetes")
+    for method, n_jobs in _TURNS:
+        locators.METHODS[method](small, seed, n_jobs)
     runs = [
         {"turn": turn, "method": method, **locators.METHODS[method](case, store.seed_of(seed, name, number), n_jobs)}
-        for number in range(1 + _ROUNDS)
+        for number in rounds()
         for turn, (method, n_jobs) in enumerate(_TURNS)
     ]
-    times = pd.DataFrame(runs[len(_TURNS) :]).groupby(["method", "turn"])[["seconds", "cpu_seconds"]].median()
+    times = pd.DataFrame(runs).groupby(["method", "turn"])[["seconds", "cpu_seconds"]].median()
     times = times.loc[times.groupby("method").seconds.idxmin()].droplevel("turn")
     size = "{:,} x {:,}".format(*case.X.shape)
     return [{"table": name, "size": size, **times.seconds, **times.cpu_seconds.add_suffix(" CPU")}]
@@ -68,8 +79,8 @@ def growth(seed: int, more: str, n: int, p: int) -> store.Rows:
         X = speed.simulate(*shape)[0]
         cases.append(Case(X, *make_outcome(X, "strong", random_state=seed)))
     locators.locate(cases[0], seed, None)  # Loads the compiled loops.
-    rounds = [[locators.locate(case, seed + number, None)["seconds"] for case in cases] for number in range(_ROUNDS)]
-    before, after = np.median(rounds, axis=0)
+    times = [[locators.locate(case, seed + number, None)["seconds"] for case in cases] for number in rounds()]
+    before, after = np.median(times, axis=0)
     return [{"size": f"{n:,} x {p:,}", "ten times the": more, "before": before, "after": after}]
 
 
