@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from pyknock._arrays import gathered
+from pyknock._threads import in_threads
 from pyknock.data import Table
 from pyknock.data.columns import Column
 from pyknock.data.features import standardise
@@ -39,8 +39,7 @@ def make_design(table: Table, candidates: np.ndarray, covariates: np.ndarray, n_
     columns = np.r_[candidates, covariates].astype(int)
     values = gathered(table.values, columns)
     observed = ~np.isnan(values)
-    ranks = np.where(observed, stats.rankdata(np.where(observed, values, np.inf), axis=1) - 0.5, np.nan)
-    ranks /= observed.sum(axis=1, keepdims=True)
+    ranks = np.array(in_threads(_ranks, list(values), values.size))
     levels = [_levels(x, table.columns[j]) for j, x in zip(columns, values, strict=True)]
     categorical = np.array([own is not None for own in levels])
     blocks = _filled([_features(*each) for each in zip(values, ranks, levels, strict=True)], observed, categorical)
@@ -68,6 +67,14 @@ def make_design(table: Table, candidates: np.ndarray, covariates: np.ndarray, n_
     )
 
 
+def _ranks(x: np.ndarray) -> np.ndarray:
+    """Mid-ranks between 0 and 1, and NaN at a gap. SciPy's take a stable sort, which is slow on long columns."""
+    seen, ranks = ~np.isnan(x), np.full(len(x), np.nan)
+    _, codes, counts = np.unique(x[seen], return_inverse=True, return_counts=True)
+    ranks[seen] = ((counts.cumsum() - counts / 2) / len(codes))[codes]
+    return ranks
+
+
 def _features(x: np.ndarray, ranks: np.ndarray, levels: np.ndarray | None) -> np.ndarray:
     """Values are centred on their median, which keeps their digits in single precision beside a far outlier."""
     seen = ~np.isnan(x)
@@ -85,7 +92,7 @@ def _filled(blocks: list[np.ndarray], observed: np.ndarray, categorical: np.ndar
     blocks, starts = np.split(features, np.cumsum(sizes)[:-1]), np.cumsum([0, *sizes])
     for j in np.flatnonzero(~categorical & ~observed.all(axis=1)):
         both = np.concatenate([blocks[j], blocks[j] + shifts[starts[j] : starts[j + 1], None] * ~observed[j]])
-        both[1::2] = (stats.rankdata(both[1::2], axis=1) - 0.5) / both.shape[1]
+        both[1::2] = _ranks(both[1]), _ranks(both[3])
         blocks[j] = both
     return blocks
 

@@ -27,8 +27,9 @@ def cautions(found: Search, table: Table) -> list[str]:
         doubtful = [f"set {k + 1}" for k in np.flatnonzero(sample.choice.errors > AGREED)]
         split = [table.names[j] for j in sample.design.columns[sample.choice.split]]
         about = ", ".join(doubtful + [listing(split)] * bool(split))
+        run = "the longest run that so large a model gets" if sample.cut_short else "the longest run"
         said.append(
-            f"The chains still disagree on {about} after the longest run: different columns explain y about equally "
+            f"The chains still disagree on {about} after {run}: different columns explain y about equally "
             "well. The sets allow for that, but another seed may give others."
         )
     if np.mean([len(model.degree) for model in sample.models]) >= _NEARLY_FULL * MOST_TERMS:

@@ -17,6 +17,8 @@ from pyknock.locating.design import Design
 from pyknock.locating.guide import appeal, make_guide
 
 _LEAST_HEAT = 0.1
+# Rounds x rows x coefficients, or about a minute. Beyond it the run is doubled only once, and only if chains disagree.
+_MOST_WORK = 2.5e7
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ PILOT = Effort(2, 10, (6,))
 @dataclass(frozen=True)
 class Sample:
     """The draws after warm-up: chains x draws x variables of ``included``, and the ``models`` among them that were
-    kept whole. The ``chains`` are as they ended.
+    kept whole. The ``chains`` are as they ended. They were ``cut_short`` if a smaller table would have had more.
     """
 
     design: Design
@@ -43,6 +45,7 @@ class Sample:
     models: list[Model]
     chains: list[Chain]
     choice: Choice
+    cut_short: bool
 
 
 def sample(
@@ -72,11 +75,15 @@ def sample(
                 kept = rounds[done // 3 :]
                 included = np.concatenate([[chain.included for chain in each] for each in kept], axis=1)
                 choice = choose(included, design, fdr)
+                work = design.fixed.shape[1] * np.mean([chain.model.coefficients.size for chain in chains])
+                costly = 2 * done * work > _MOST_WORK
                 # The longest run is for chains that disagree. Others would spend it on a set at the very limit.
-                if choice.agreed and (choice.settled or 2 * done >= effort.checks[-1]):
+                if choice.agreed and (choice.settled or costly or 2 * done >= effort.checks[-1]):
+                    break
+                if costly and done > effort.checks[0]:
                     break
     models = [model for each in kept for chain in each for model in chain.models]
-    return Sample(design, included, models, chains, choice)
+    return Sample(design, included, models, chains, choice, not choice.agreed and done < effort.checks[-1])
 
 
 def _heats(effort: Effort, round_: int) -> np.ndarray:

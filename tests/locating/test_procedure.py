@@ -192,7 +192,9 @@ def test_neither_the_unit_nor_one_absurd_value_of_y_matters(unit, first, X, rng)
     assert sure(pyknock.locate(X * unit, y * unit, random_state=0)) == [["a"]]
 
 
-def test_chains_that_disagree_run_longer_and_then_say_so(X, rng, monkeypatch):
+@pytest.mark.parametrize(("most_work", "rounds"), [(np.inf, 16), (1, 8)])
+def test_chains_that_disagree_run_longer_and_then_say_so(most_work, rounds, X, rng, monkeypatch):
+    monkeypatch.setattr(sampling, "_MOST_WORK", most_work)
     run = sampling.run_chain
 
     def stuck(chain, **options):
@@ -205,8 +207,9 @@ def test_chains_that_disagree_run_longer_and_then_say_so(X, rng, monkeypatch):
     with pytest.warns(KnockoffWarning, match="The chains still disagree on '"):
         result = pyknock.locate(X, 2 * X.a + rng.standard_normal(N), random_state=0)
     assert not result.converged
-    assert result.n_draws == 4 * 16 * 10 * 4  # Chains, rounds after warm-up, sweeps and draws.
+    assert result.n_draws == 4 * rounds * 10 * 4  # Chains, rounds after warm-up, sweeps and draws.
     assert "still disagree" in repr(result)
+    assert ("so large a model" in result.notes[0]) == (most_work == 1)
     assert sure(result) == [["a"]]
 
 
