@@ -46,8 +46,7 @@ def choose_sets(sets: list[tuple[int, ...]], probabilities: np.ndarray, sizes: n
         return np.empty(0, dtype=int)
     members, owner = np.concatenate(sets), np.repeat(np.arange(len(sets)), [len(each) for each in sets])
     once = optimize.LinearConstraint(sparse.csr_array((np.ones(len(members)), (members, owner))), ub=1)
-    # The solver allows its constraints an error of 1e-6, which the factor makes negligible.
-    errors = optimize.LinearConstraint(1e4 * (1 - probabilities - fdr)[None], ub=0)
+    errors = optimize.LinearConstraint((1 - probabilities - fdr)[None], ub=0)
     best = optimize.milp(
         -probabilities / sizes, constraints=[once, errors], integrality=np.ones(len(sets)), bounds=optimize.Bounds(0, 1)
     )
