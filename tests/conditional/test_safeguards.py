@@ -40,7 +40,7 @@ def test_the_selection_is_benjamini_hochbergs_over_the_groups_that_are_tested(rn
         result = conditional_test(X, y, fdr, first.generator, **options)
         assert result.selected.tolist() == (2 + np.flatnonzero(np.r_[qvalues[0], qvalues] <= fdr)).tolist()
         trial = ConditionalMethod().trial(first.problem, first.generator, fdr=fdr, seed=0, n_jobs=None)
-        assert trial(rng)(y).tolist() == (qvalues <= fdr).tolist()
+        assert np.ravel(trial(rng)(y)).tolist() == np.flatnonzero(qvalues <= fdr).tolist()
 
 
 def test_covariates_are_adjusted_for_in_full_however_weak_each_is(rng):

@@ -22,6 +22,6 @@ def test_a_calibration_filters_at_the_target_and_the_offset(linear):
     scorer, generator = make_scorer(lambda *_: W), problem.fit("gaussian", 0)
 
     def count(fdr, offset):
-        return scorer.trial(problem, generator, fdr=fdr, offset=offset)(np.random.default_rng(0))(y).sum()
+        return len(scorer.trial(problem, generator, fdr=fdr, offset=offset)(np.random.default_rng(0))(y))
 
     assert [count(0.1, 1), count(0.1, 0), count(0.05, 0), count(0.17, 1), count(0.2, 1)] == [0, 10, 6, 6, 10]
