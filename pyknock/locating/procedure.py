@@ -93,7 +93,7 @@ def locate(
         sets=[in_X[each] for each in sets],
         probabilities=sample.choice.probabilities,
         shares=[chances[each] / chances[each].sum() for each in sets],
-        correlations=[design.likeness[each[0], each].astype(float).clip(-1, 1) for each in sets],
+        correlations=[design.likeness[each[0], each].astype(float).round(4) for each in sets],
         effects=describe_effects(sets, sample.models, design, problem.table, comparisons),
         inclusion=inclusion,
         columns=problem.names,
