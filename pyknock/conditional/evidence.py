@@ -35,7 +35,7 @@ from pyknock.study.problem import Problem
 _CHECKED_FDR, _CHECKED_LEVEL = 0.2, 0.05
 _LEADERS, _LEADERS_TIMES_COLUMNS = (3, 20), 20_000
 _CHECKS_AT_A_TIME = 8  # Between them, the calling thread shows the progress.
-_EFFECT_COLUMNS = ["column", "term", "effect", "lower", "upper", "sd"]
+_EFFECT_COLUMNS = ["column", "term", "effect", "lower", "upper", "sd", "se", "dof"]
 
 
 @dataclass(frozen=True)
@@ -160,11 +160,13 @@ class PreparedTest:
         columns = terms.column[own[terms.linear[own]]]
         contrasts = [contrast for j in dict.fromkeys(columns) for contrast in terms.bases[j].contrasts()]
         rows: list[tuple[object, ...]] = []
-        for j, contrast, slope, width in zip(columns, contrasts, score.step, half_width(score), strict=True):
+        parts = zip(columns, contrasts, score.step, score.error, half_width(score), strict=True)
+        for j, contrast, slope, error, width in parts:
             scale = terms.bases[j].scale
             sd = scale if terms.bases[j].knots is not None else np.nan
             term = f"{contrast}; y: {comparison}" if comparison else contrast
-            rows.append((j, term, slope / scale, (slope - width) / scale, (slope + width) / scale, sd))
+            bounds = np.array([slope, slope - width, slope + width]) / scale
+            rows.append((j, term, *bounds, sd, error / scale, score.dof))
         return rows
 
 
