@@ -8,6 +8,7 @@ from pyknock._checks import check_choice, check_flag, check_fraction, known_argu
 from pyknock._random import Seed, as_seed
 from pyknock.conditional.evidence import PreparedTest, check_generator
 from pyknock.conditional.result import ConditionalTestResult
+from pyknock.conditional.table import check_confidence
 from pyknock.conditional.trials import ConditionalMethod
 from pyknock.data import ColumnTypes
 from pyknock.study.description import WORKING_CORRELATIONS, Description
@@ -34,6 +35,7 @@ def conditional_test(
     exposure: Any = None,
     clusters: Any = None,
     working_correlation: str = "exchangeable",
+    confidence: float = 0.95,
     progress: bool | None = None,
 ) -> ConditionalTestResult:
     """Test whether ``y`` depends on each column of ``X`` given the others, and select by Benjamini-Hochberg.
@@ -61,10 +63,11 @@ def conditional_test(
         clusters: Which rows belong together, such as a patient's visits: a column of X, or a label for each row.
         working_correlation: With ``clusters``, ``"exchangeable"`` or ``"independence"``. Choose independence if y may
             depend on the x of another visit, or x on an earlier y. The Cox family always uses it.
+        confidence: The level of the effects' intervals. It changes neither the p-values nor the selection.
         progress: Whether to show progress; by default only for a step that takes over five seconds.
     """
     description = Description.among(locals())
-    fdr = check_fraction("fdr", fdr)
+    fdr, confidence = check_fraction("fdr", fdr), check_confidence(confidence)
     check_flag("progress", progress is not None and progress)
     check_generator(generator)
     independence = check_choice("working_correlation", working_correlation, WORKING_CORRELATIONS) == "independence"
@@ -86,6 +89,7 @@ def conditional_test(
         problem,
         evidence,
         fdr=fdr,
+        confidence=confidence,
         generator=fitted,
         family=response.family,
         classes=response.classes,
@@ -93,6 +97,8 @@ def conditional_test(
         seed=seed,
         n_clusters=int(response.by_row["clusters"].max()) + 1 if "clusters" in response.by_row else None,
         working_correlation=None if clusters is None else working_correlation,
+        about=study.about,
+        n_events=study.n_events,
     )
     result.hint = hint_for(study, result.selected)
     return result

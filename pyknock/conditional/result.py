@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pyknock.conditional.evidence import Evidence
-from pyknock.conditional.summary import Summary, as_ratios
+from pyknock.conditional.summary import Summary
+from pyknock.conditional.table import BOUNDS, at_level, effects_table, ratio_columns
 from pyknock.families import family_class
 from pyknock.multiplicity.bh import bh_qvalues
 from pyknock.study.problem import Problem
@@ -33,8 +34,14 @@ class ConditionalTestResult(Selected):
         qvalues: The least ``fdr`` at which each variable is selected.
         notes: Why a variable was not tested, which rows its test left out, or what may bias it; otherwise empty text.
         effects: One row per slope, so several for a factor: its ``variable``, the ``term`` that says what is
-            compared, the ``effect``, the ``lower`` and ``upper`` ends of its 95% interval, and the ``sd`` of a
-            numeric variable. Effects are on the scale of the linear predictor, as in ``glm``.
+            compared, the ``effect``, the ``lower`` and ``upper`` ends of its interval, the ``sd`` of a numeric
+            variable, and the standard error ``se`` with its degrees of freedom ``dof``. Effects are on the scale of
+            the linear predictor, as in ``glm``. `to_table` sets them beside the p-values.
+        confidence: The level of the intervals, in ``effects`` and wherever else they are shown.
+        model: A paragraph that says which regression the effects come from.
+        adjusted_for: The curves and products in that regression, in words.
+        added_terms: Their columns, if there are any.
+        n_fitted: The number of rows in that regression.
         generator: The fitted generator.
         fdr: The target false discovery rate.
         family: The kind of outcome.
@@ -45,6 +52,9 @@ class ConditionalTestResult(Selected):
         skipped: Sentences on the safeguards that the table was too large for, in whole or in part.
         hint: If little was selected but the other variables clearly predict y, sentences that say so; else ``None``.
         seed: Pass it as ``random_state`` to repeat the analysis.
+        about: Sentences that name the outcome, count its events and the gaps, and say what a sign refers to.
+        n_events: The rows of the second of two classes, the events of a survival outcome, or the total of counts.
+            It is ``None`` for other outcomes.
     """
 
     selected: np.ndarray
@@ -63,18 +73,38 @@ class ConditionalTestResult(Selected):
     working_correlation: str | None = None
     skipped: tuple[str, ...] = ()
     hint: str | None = None
+    confidence: float = 0.95
+    model: str = ""
+    adjusted_for: tuple[str, ...] = ()
+    added_terms: pd.DataFrame | None = None
+    n_fitted: int | None = None
+    about: str = ""
+    n_events: int | None = None
 
     @classmethod
-    def from_evidence(cls, problem: Problem, evidence: Evidence, *, fdr: float, **rest: Any) -> ConditionalTestResult:
+    def from_evidence(
+        cls, problem: Problem, evidence: Evidence, *, fdr: float, confidence: float = 0.95, **rest: Any
+    ) -> ConditionalTestResult:
         qvalues = problem.by_column(bh_qvalues(evidence.pvalues), np.nan)
         notes = [""] * len(problem.names)
         for j, place in zip(problem.candidates, problem.places, strict=True):
             notes[place] = evidence.notes.get(j, "")
-        effects = evidence.effects.drop(columns="column")
+        effects = at_level(evidence.effects, 0.95, confidence).drop(columns="column")
         effects.insert(0, "variable", [problem.table.names[j] for j in evidence.effects.column])
         pvalues = problem.by_column(evidence.pvalues, np.nan)
         selected = np.flatnonzero(qvalues <= fdr)
-        return cls(selected, pvalues, qvalues, notes, effects, fdr, problem=problem, skipped=evidence.skipped, **rest)
+        return cls(
+            selected,
+            pvalues,
+            qvalues,
+            notes,
+            effects,
+            fdr,
+            problem=problem,
+            skipped=evidence.skipped,
+            confidence=confidence,
+            **rest,
+        )
 
     @property
     def direction(self) -> np.ndarray:
@@ -95,13 +125,33 @@ class ConditionalTestResult(Selected):
         Where the exponential of an effect is a ratio, that follows with its interval.
         """
         single = self.effects.drop_duplicates("variable", keep=False).set_index("variable")
-        bounds = single[["effect", "lower", "upper"]].astype(float).reindex(self.problem.names)
-        frame = bounds.reset_index(names="variable")
-        if ratio := family_class(self.family).effect.ratio:
-            frame[[ratio.replace(" ", "_"), "ratio_lower", "ratio_upper"]] = as_ratios(bounds).to_numpy()
+        bounds = single[BOUNDS].astype(float).reindex(self.problem.names)
+        frame = pd.concat([bounds, ratio_columns(bounds, self._ratio)], axis=1).reset_index(names="variable")
         chosen = np.isin(np.arange(len(frame)), self.selected)
         frame = frame.assign(pvalue=self.pvalues, qvalue=self.qvalues, selected=chosen, note=self.notes)
         return frame.assign(group=self.groups) if self.problem.grouped else frame
+
+    def to_table(self, confidence: float | None = None) -> pd.DataFrame:
+        """The table for a paper: one row per term, in the order of X.
+
+        A term has its ``estimate``, ``std_error`` and interval from ``lower`` to ``upper``, on the scale of the linear
+        predictor. Where the exponential is a ratio, that follows with its interval. The ``pvalue``, ``qvalue``,
+        ``selected``, ``note`` and any ``group`` are those of the whole variable.
+
+        ``detectable`` is for a variable that was not selected: the least absolute effect that would have been, with a
+        probability of 80%. ``regression`` is the estimate of a plain regression on the complete rows. Both are on the
+        scale of ``estimate``.
+
+        A variable that was not tested has one row, with its note. Covariates and excluded columns have none.
+
+        Args:
+            confidence: The level of the intervals; by default that of the result.
+        """
+        return effects_table(self.to_frame(), self.effects, self._ratio, self.confidence, confidence)
+
+    @property
+    def _ratio(self) -> str | None:
+        return family_class(self.family).effect.ratio
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """A forest plot of the leading effects and their intervals, per standard deviation for numeric variables.

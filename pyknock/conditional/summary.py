@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyknock._checks import listing
+from pyknock.conditional.table import as_ratios
 
 _BOUNDS = ["effect", "lower", "upper"]
 _PLOTTED = 25
@@ -105,10 +106,6 @@ class Summary:
         variables = self.variables.drop(columns=_BOUNDS).sort_values("pvalue", kind="stable")
         rows = variables.merge(self.effects, how="left", on="variable")
         return rows.astype(dict.fromkeys([*_BOUNDS, "sd"], float)).assign(term=rows.term.astype(object).fillna(""))
-
-
-def as_ratios(bounds: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(np.exp(bounds.astype(float).clip(-700, 700)))
 
 
 def _digits(effect: float, width: float) -> int:

@@ -145,6 +145,8 @@ def select(
         n_rows=len(study.rows),
         seed=seed,
         calibration=calibration,
+        about=study.about,
+        n_events=study.n_events,
     )
     chosen = problem.candidates[np.isin(problem.places, result.selected)]
     table = study.problem.table.take(study.rows) if fixed else observed.table

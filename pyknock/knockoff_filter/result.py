@@ -47,6 +47,9 @@ class SelectionResult(Selected):
         seed: Pass it as ``random_state`` to repeat the analysis.
         calibration: With ``generator="auto"``, each candidate's FDR and power.
         hint: If little was selected but the other variables clearly predict y, sentences that say so; else ``None``.
+        about: Sentences that name the outcome, count its events and the gaps, and say what a sign refers to.
+        n_events: The rows of the second of two classes, the events of a survival outcome, or the total of counts.
+            It is ``None`` for other outcomes.
     """
 
     selected: np.ndarray
@@ -67,6 +70,8 @@ class SelectionResult(Selected):
     problem: Problem
     first_draw: np.ndarray
     hint: str | None = None
+    about: str = ""
+    n_events: int | None = None
 
     @classmethod
     def from_statistics(
@@ -176,6 +181,7 @@ class SelectionResult(Selected):
         lines = [
             f"{self._count} ({rule}" + (f", W >= {self.threshold:.3g})" if math.isfinite(self.threshold) else ")"),
             f"{', '.join(method)}, {self.n_rows} rows, seed {self.seed}",
+            *textwrap.wrap(self.about, 100, break_on_hyphens=False),
             "",
         ]
         hint = ["", textwrap.fill(self.hint, 100, break_on_hyphens=False)] if self.hint else []

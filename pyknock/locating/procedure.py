@@ -109,4 +109,6 @@ def locate(
         family=response.family,
         n_rows=len(study.rows),
         seed=seed,
+        about=study.about,
+        n_events=study.n_events,
     )

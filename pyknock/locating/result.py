@@ -45,6 +45,9 @@ class LocateResult:
         family: The outcome's family.
         n_rows: The rows that have an outcome.
         seed: Pass it as ``random_state`` to get this result again.
+        about: Sentences that name the outcome, count its events and the gaps, and say what a sign refers to.
+        n_events: The rows of the second of two classes, the events of a survival outcome, or the total of counts.
+            It is ``None`` for other outcomes.
     """
 
     sets: list[np.ndarray]
@@ -66,6 +69,8 @@ class LocateResult:
     family: str
     n_rows: int
     seed: int
+    about: str = ""
+    n_events: int | None = None
 
     @property
     def selected(self) -> np.ndarray:
@@ -141,7 +146,7 @@ class LocateResult:
         )
 
     def __repr__(self) -> str:
-        lines = [self.headline]
+        lines = [self.headline, *textwrap.wrap(self.about, _WIDTH, break_on_hyphens=False)]
         if self.sets:
             members = [self._list_members(k) for k in range(len(self.sets))]
             width = max(len("members (share)"), *(len(line) for each in members for line in each))

@@ -18,6 +18,7 @@ from pyknock.data.table import column_labels, raw_columns
 from pyknock.families import FAMILIES, family_class
 from pyknock.families.reading import read_response, warn_of_class_codes
 from pyknock.generators.base import KnockoffGenerator
+from pyknock.study.about import count_events, describe_study, outcome_names
 from pyknock.study.description import ROW_ARGUMENTS, Description
 from pyknock.study.independence import warn_of_copies, warn_of_drift, warn_of_giant_cluster
 from pyknock.study.problem import Problem, declared_types, read_problem
@@ -34,6 +35,7 @@ class Study:
     """``y`` is observed in ``rows`` of the problem's table, and ``response`` is how it was read, if it could be.
 
     ``clusters`` numbers the clusters of all rows. ``loose_strata`` are those that the generator knows nothing of.
+    ``about`` describes the outcome and the gaps in sentences.
     """
 
     problem: Problem
@@ -42,6 +44,11 @@ class Study:
     response: Response | None
     clusters: np.ndarray | None
     loose_strata: np.ndarray | None
+    about: str
+
+    @property
+    def n_events(self) -> int | None:
+        return count_events(self.response)
 
 
 def read_study(
@@ -65,9 +72,10 @@ def read_study(
     per_row = {name: _values(given[name], own, X, problem.table, name) for name, own in columns.items()}
 
     rows = observed_rows(y, problem.table)
-    if len(rows) < len(y):
+    names, n_unobserved = outcome_names(y), len(y) - len(rows)
+    if n_unobserved:
         fate = "are left out" if generator is None else "train the generator and are left out of the statistic"
-        warn(f"y is missing in {len(y) - len(rows)} rows. They {fate}.")
+        warn(f"y is missing in {n_unobserved} rows. They {fate}.")
     if "exposure" in per_row:
         rows = _exposed(rows, per_row["exposure"], y)
     y = take_rows(y, rows)
@@ -93,6 +101,7 @@ def read_study(
     # Copies double every chance pattern, so a drift is looked for only without them.
     if not warn_of_copies(problem, rows, y, response, per_row.get("clusters"), takers) and response is not None:
         warn_of_drift(problem, rows, response)
+    about = describe_study(names, response, problem.table.values, rows, n_unobserved)
     loose = per_row.get("strata") if not kept else None
     for name, column in _conditions(per_row).items():
         if generator is not None and (not fitted or f"covariate {name}" in known) and _takes(generator, column):
@@ -100,7 +109,7 @@ def read_study(
             loose = None if name == "strata" else loose
     if "clusters" in per_row:
         problem = replace(problem, table=replace(problem.table, clusters=per_row["clusters"]))
-    return Study(problem, rows, y, response, per_row.get("clusters"), loose)
+    return Study(problem, rows, y, response, per_row.get("clusters"), loose, about)
 
 
 def _check_taken(argument: str, response: Response | None) -> None:
