@@ -2,8 +2,8 @@
 # Installs R and the R packages that the tests need: by apt where it can, and otherwise it says what is missing.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
-packages="bit64 callr doParallel glmnet haven jsonlite knitr lintr Matrix ranger reticulate rmarkdown survival testthat"
-packages="$packages tibble withr"
+packages="bit64 broom callr doParallel generics ggplot2 glmnet haven jsonlite knitr lintr Matrix mice ranger reticulate"
+packages="$packages rmarkdown survival testthat tibble withr"
 packages_of_knockoff="corpcor gtools RSpectra"
 
 missing() {
