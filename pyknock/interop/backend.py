@@ -14,10 +14,11 @@ import pyknock
 from pyknock._checks import KnockoffWarning
 from pyknock._files import write_atomically
 from pyknock._threads import limit_if_forked
-from pyknock.conditional.result import ConditionalTestResult, summarise
+from pyknock.conditional.table import effects_table
 from pyknock.generators import storage
 from pyknock.generators.base import KnockoffGenerator
-from pyknock.interop import located, wire
+from pyknock.interop import conditional, located, wire
+from pyknock.interop.outcome import Outcome
 from pyknock.interop.specs import read_generator, read_statistic
 from pyknock.knockoff_filter.result import SelectionResult
 from pyknock.knockoff_filter.scoring import make_scorer
@@ -92,7 +93,10 @@ def load(path: str) -> dict[str, Any]:
 
 @_operation
 def select(X: Any, y: Any, generator: dict[str, Any], statistic: dict[str, Any], **options: Any) -> dict[str, Any]:
-    result = pyknock.select(X, y, generator=read_generator(generator), statistic=read_statistic(statistic), **options)
+    outcome = Outcome(**y)
+    options.update(generator=read_generator(generator), statistic=read_statistic(statistic))
+    result = outcome.told_in(pyknock.select(X, outcome.y, **options))
+    fields = ("threshold", "reason", "hint", "settings", "W_draws", "calibration", "about", "n_events", "legend")
     return {
         "table": result.to_frame(),
         "knockoffs": result.knockoffs,
@@ -105,10 +109,7 @@ def select(X: Any, y: Any, generator: dict[str, Any], statistic: dict[str, Any],
             result.problem.table.names[j] not in result.problem.names for j in result.problem.conditions
         ),
         "n_selected": len(result.selected_groups),
-        **{
-            name: getattr(result, name)
-            for name in ("threshold", "reason", "hint", "settings", "W_draws", "calibration")
-        },
+        **{name: getattr(result, name) for name in fields},
     }
 
 
@@ -133,18 +134,14 @@ def report(
 
 @_operation
 def test(X: Any, y: Any, generator: dict[str, Any], **options: Any) -> dict[str, Any]:
-    result = pyknock.conditional_test(X, y, generator=read_generator(generator), **options)
-    summary = summarise(result)
-    return {
-        "table": result.to_frame(),
-        "fit": _describe(result.generator),
-        "brief": repr(result),
-        "full": result.summary(),
-        "unused": _unused(result.problem),
-        "forest": summary.forest_rows(),
-        "ratio": summary.ratio,
-        **{name: getattr(result, name) for name in ("effects", "settings", "classes", "headline", "skipped", "hint")},
-    }
+    outcome = Outcome(**y)
+    result = outcome.told_in(pyknock.conditional_test(X, outcome.y, generator=read_generator(generator), **options))
+    return {**conditional.to_plain(result), "fit": _describe(result.generator), "unused": _unused(result.problem)}
+
+
+@_operation
+def term_table(**stored: Any) -> pd.DataFrame:
+    return effects_table(**stored)
 
 
 @_operation
@@ -152,22 +149,15 @@ def test_report(
     X: Any, table: pd.DataFrame, path: str, model: Any, saved: dict[str, Any], calibration: Any, **roles: Any
 ) -> None:
     """Rebuild a test's result from the plain values that R keeps, and write its report."""
-    result = ConditionalTestResult(
-        selected=np.flatnonzero(table.selected),
-        pvalues=table.pvalue.to_numpy(),
-        qvalues=table.qvalue.to_numpy(),
-        notes=table.note.tolist(),
-        generator=storage.from_bytes(bytes(model)),
-        problem=read_problem(X, **roles),
-        **saved,
-    )
+    result = conditional.from_plain(table, saved, storage.from_bytes(bytes(model)), read_problem(X, **roles))
     pyknock.write_report(result, path, calibration=_calibration(calibration, result.generator))
 
 
 @_operation
 def locate(X: Any, y: Any, positions: Any = None, position_names: Any = None, **options: Any) -> dict[str, Any]:
     places = located.named_positions(positions, position_names)
-    return located.to_plain(pyknock.locate(X, y, positions=places, **options))
+    outcome = Outcome(**y)
+    return located.to_plain(outcome.told_in(pyknock.locate(X, outcome.y, positions=places, **options)))
 
 
 @_operation

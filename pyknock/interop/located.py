@@ -42,7 +42,8 @@ def from_plain(saved: dict[str, Any]) -> LocateResult:
         plain[name] = [_numbers(each) for each in plain[name]]
     plain["sets"] = [_numbers(members).astype(int) - 1 for members in plain["sets"]]
     plain["positions"] = None if plain["positions"] is None else named_positions(plain["positions"], plain["columns"])
-    return LocateResult(**{field.name: plain[field.name] for field in fields(LocateResult)})
+    # A result that an earlier release stored lacks the later fields.
+    return LocateResult(**{field.name: plain[field.name] for field in fields(LocateResult) if field.name in plain})
 
 
 def _numbers(values: Any) -> np.ndarray:

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import pyknock
 from pyknock._checks import check_choice, check_known, warn
@@ -84,7 +85,7 @@ def _with_shares(options: dict[str, Any], doubles: list[str], kind: Any) -> dict
 
 def _call_r(callback: Callable[..., Any], X: np.ndarray, Xk: np.ndarray, y: Any, seed: int, family: str = "") -> Any:
     """The R package has given the statistic its ``family`` already."""
-    numbers = y if isinstance(y, np.ndarray) and y.dtype.kind == "f" and y.ndim == 1 else None
+    numbers = y if isinstance(y, np.ndarray | pd.Series) and y.dtype.kind == "f" and y.ndim == 1 else None
     reply = wire.decode(callback(wire.encode({"X": X, "Xk": Xk, "y": numbers, "seed": seed})))
     for message in reply["warnings"]:
         warn(message)

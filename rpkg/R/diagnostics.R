@@ -22,7 +22,7 @@ diagnose_knockoffs <- function(X, Xk, groups = NULL, covariates = NULL, exclude 
   }
   found$worst <- rename(unlist(found$worst))
   found$columns$variable <- rename(found$columns$variable)
-  structure(found, class = "pyknock_diagnosis")
+  with_call(structure(found, class = "pyknock_diagnosis"), "diagnose_knockoffs", match.call())
 }
 
 #' Measure FDR and power on outcomes simulated from your table
@@ -67,7 +67,7 @@ calibrate_knockoffs <- function(X, generator = NULL, fdr = 0.1, statistic = NULL
     random_state = draw_seed(seed), .more = c(columns, knockoffs)
   )
   found$fit <- new_fit(found$fit)
-  structure(found, class = "pyknock_calibration")
+  with_call(structure(found, class = "pyknock_calibration"), "calibrate_knockoffs", match.call())
 }
 
 refuse_knockoffs <- function(...) {

@@ -4,6 +4,7 @@
 special_arguments <- c(strata = "strata", cluster = "clusters", offset = "exposure")
 
 # `frame` is that of the formula method, with its arguments that describe rows or columns; `subset` is unevaluated.
+# The attribute "formula" of the result is the formula to remember.
 formula_arguments <- function(formula, data, subset, weights, family, frame,
                               on_interactions = "For interactions, use a forest.") {
   if (!is.null(weights)) fail("`weights` are not supported: the FDR is not known to hold with them.")
@@ -14,7 +15,8 @@ formula_arguments <- function(formula, data, subset, weights, family, frame,
     for (name in intersect(setdiff(given$covariates, names(X)), names(data))) X[[name]] <- data[[name]]
   }
   given <- with_specials(given, model, data, nrow(X))
-  X <- X[setdiff(names(X), attr(given, "used"))]
+  used <- attr(given, "used")
+  X <- set_contrasts(X[setdiff(names(X), used)], frame$contrasts)
   y <- model$frame[[1]]
   if ("offset" %in% model$role && !identical(family_name(family, y), "poisson")) {
     y <- less_offset(y, log(given$exposure), family_name(family, y))
@@ -22,7 +24,24 @@ formula_arguments <- function(formula, data, subset, weights, family, frame,
   }
   arguments <- c(list(y = y), split_matrices(X, given))
   rows <- eval(subset, data, environment(formula))
-  if (is.null(rows)) arguments else keep_rows(arguments, rows)
+  if (!is.null(rows)) arguments <- keep_rows(arguments, rows)
+  omitted <- omitted_rows(arguments, frame$na.action, deparse1(formula[[2]]))
+  if (length(omitted)) arguments <- keep_rows(arguments, -unclass(omitted))
+  arguments$y <- new_outcome(arguments$y, formula[[2]], omitted)
+  structure(arguments, formula = without_dot(formula, model, used))
+}
+
+# terms() takes memory in the square of the number of variables, so the formula of a wider table keeps its dot.
+most_spelled_out <- 1000
+
+# The formula with its dot spelled out, as formula() of a glm has it. The `used` columns gave strata or the like.
+without_dot <- function(formula, model, used) {
+  kept <- sort(c(model$candidates[!names(model$frame)[model$candidates] %in% used], which(model$role != "")))
+  if ("." %in% all.vars(formula[[3]]) && length(kept) %in% seq_len(most_spelled_out)) {
+    terms <- Map(`%||%`, model$variables[kept], lapply(names(model$frame)[kept], as.name))
+    formula[[3]] <- Reduce(function(left, right) call("+", left, right), terms)
+  }
+  formula
 }
 
 read_formula <- function(formula, data, on_interactions) {
@@ -62,6 +81,7 @@ fold_columns <- function(formula, data) {
 }
 
 # The model frame with the `folded` columns of `data` back in place, each with the role of the column that it follows.
+# Their `variables` are NULL.
 unfold_columns <- function(frame, variables, role, candidate, folded, data) {
   # Symbols are compared, because model.frame() may spell a name in another way. Without a dot, no leader is there.
   spell <- function(variable) if (is.name(variable)) as.character(variable) else ""
@@ -72,7 +92,8 @@ unfold_columns <- function(frame, variables, role, candidate, folded, data) {
   columns <- c(as.list(frame), added)[order(origin)]
   list(
     frame = structure(columns, class = "data.frame", row.names = .row_names_info(frame, 0L)),
-    role = role[sort(origin)], candidates = which(candidate[sort(origin)])
+    role = role[sort(origin)], candidates = which(candidate[sort(origin)]),
+    variables = c(variables, vector("list", length(added)))[order(origin)]
   )
 }
 
@@ -182,14 +203,36 @@ keep_rows <- function(arguments, rows) {
     x <- plain(x)
     if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
   }
-  by_row <- intersect(c("X", "y", "covariates", row_arguments), names(Filter(function(x) NROW(x) == n, arguments)))
+  by_row <- arguments_by_row(arguments)
   arguments[by_row] <- lapply(arguments[by_row], take)
   arguments
 }
 
+# The names of the `arguments` that have a value for each row.
+arguments_by_row <- function(arguments) {
+  full <- Filter(function(x) NROW(x) == nrow(arguments$X), arguments)
+  intersect(c("X", "y", "covariates", row_arguments), names(full))
+}
+
 # Calls a default `method` with the `arguments` from a formula. They go in as names, so a traceback prints no data.
 call_default <- function(.method, .arguments, ...) {
-  eval(as.call(c(quote(.method), sapply(names(.arguments), as.name), quote(...))), .arguments)
+  result <- eval(as.call(c(quote(.method), sapply(names(.arguments), as.name), quote(...))), .arguments)
+  result$formula <- bare_formula(attr(.arguments, "formula"))
+  result$na.action <- .arguments$y$omitted
+  result
+}
+
+formula_only <- c(
+  subset = "Take the rows of `X` and `y` yourself.",
+  na.action = "Gaps are kept, unless you take the complete rows of `X` and `y` yourself.",
+  contrasts = "Set them on the columns of `X`, or use relevel()."
+)
+
+# For a default method, with the `names` of its further arguments.
+refuse_formula_only <- function(names) {
+  for (name in intersect(names, names(formula_only))) {
+    fail(sprintf("Only a formula takes `%s`. %s", name, formula_only[[name]]))
+  }
 }
 
 # The `family` among further arguments for a default `method`, whether it is given by name or by position.

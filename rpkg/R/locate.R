@@ -8,6 +8,7 @@
 #' rows must be independent. No generator is fitted, so `X` may have far more columns than rows.
 #'
 #' @inheritParams vae_test
+#' @inheritSection vae_select Contrasts
 #' @param y The outcome: numbers, a factor, text, logicals, or a [survival::Surv()] object. Rows where it is
 #'   missing are left out.
 #' @param fdr The target false discovery rate, among the sets.
@@ -42,8 +43,10 @@
 #'   \item{`converged`, `notes`}{Whether the chains agreed on the sets, and sentences on whatever limits the result.}
 #'   \item{`columns`, `covariates`, `positions`}{The names of the columns and of the covariates, and each column's
 #'     `chromosome` and `position` if any were given.}
+#'   \item{`about`, `n_events`}{Sentences that name the outcome and count its events and the gaps, and that count.}
 #'   \item{`settings`}{`fdr`, `family`, `n_rows`, `n_chains`, `n_draws` and `seed`.}
 #'   }
+#' @seealso [tidiers] for broom; [update()][update.pyknock_test]; [autoplot()][autoplot.pyknock_test].
 #' @examplesIf pyknock_available()
 #' set.seed(1)
 #' data <- data.frame(matrix(rnorm(200 * 7), 200))
@@ -63,24 +66,28 @@ locate_signals <- function(X, ...) {
 locate_signals.default <- function(X, y, fdr = 0.1, family = "auto", ..., covariates = NULL, exclude = NULL,
                                    column_types = NULL, strata = NULL, exposure = NULL, positions = NULL,
                                    n_jobs = NULL, progress = NULL, seed = NULL, clusters = NULL, groups = NULL) {
+  refuse_formula_only(...names())
   refuse_further(substitute(list(...)))
   refuse_unhonoured(environment())
   if (missing(y)) fail("`y` is missing. Give the outcome, or a formula as in `locate_signals(y ~ ., data)`.")
   if (inherits(y, "formula")) fail("The formula comes first, and then the data, as in `locate_signals(y ~ ., data)`.")
+  outcome <- as_outcome(y, substitute(y))
   columns <- columns_for_python(X, NULL, covariates, column_types, exclude)
   colnames(X) <- column_names(X)
+  X <- honour_contrasts(X, columns, environment())
   found <- run(
-    "locate", X = X, y = as_response(y), fdr = fdr, family = family_name(family, y), n_jobs = n_jobs,
-    progress = progress, random_state = draw_seed(seed),
+    "locate", X = X, y = outcome_for_python(outcome), fdr = fdr, family = family_name(family, outcome$values),
+    n_jobs = n_jobs, progress = progress, random_state = draw_seed(seed),
     .more = c(columns, rows_for_python(X, environment()), positions_for_python(positions))
   )
-  new_location(found)
+  with_call(new_location(found), "locate_signals", match.call())
 }
 
 #' @rdname locate_signals
 #' @export
 locate_signals.formula <- function(formula, data = NULL, ..., covariates = NULL, exclude = NULL, strata = NULL,
-                                   exposure = NULL, subset = NULL, clusters = NULL, groups = NULL, weights = NULL) {
+                                   exposure = NULL, subset = NULL, clusters = NULL, groups = NULL, weights = NULL,
+                                   na.action = NULL, contrasts = NULL) {
   refuse_unhonoured(environment())
   refuse_terms(formula, c(if (is.character(covariates)) covariates, exclude))
   family <- family_among(locate_signals.default, ...)
@@ -89,14 +96,13 @@ locate_signals.formula <- function(formula, data = NULL, ..., covariates = NULL,
     on_interactions = "locate_signals() looks for interactions itself."
   )
   found$groups <- NULL # Only matrix terms can have made these, and here each of their columns stands alone.
-  call_default(locate_signals.default, found, ...)
+  with_call(call_default(locate_signals.default, found, ...), "locate_signals", match.call(), locate_signals.default)
 }
 
 unhonoured <- c(
   clusters = "its model takes the rows as independent. Keep one row of each cluster, or use vae_test().",
   groups = "it finds the sets of columns itself. To test groups of your own, use vae_test().",
   weights = "the FDR is not known to hold with them.",
-  subset = "only a formula takes it. Take the rows of `X` and `y` yourself.",
   offset = "it has no knockoff threshold. For counts, give `exposure`, or offset() in a formula.",
   generator = "it draws no knockoffs.",
   statistic = "it draws no knockoffs.",

@@ -29,6 +29,40 @@ as_response <- function(y) {
   if (NCOL(y) > 1) matrix(as.double(y), NROW(y)) else as_vector(y)
 }
 
+# The outcome with what R alone knows of it: the expression that gave it, and the rows that `na.action` left out.
+new_outcome <- function(values, expression, omitted = NULL) {
+  structure(list(values = values, expression = expression, omitted = omitted), class = "pyknock_outcome")
+}
+
+# A default method gets `y` from the user, or an outcome from the formula method. A long expression makes a poor name.
+as_outcome <- function(y, expression) {
+  if (inherits(y, "pyknock_outcome")) {
+    return(y)
+  }
+  if (is.data.frame(y) && ncol(y) == 1 && nzchar(names(y))) expression <- as.name(names(y))
+  new_outcome(y, if (is.language(expression) && nchar(deparse1(expression)) <= 50) expression)
+}
+
+outcome_for_python <- function(outcome) {
+  values <- as_response(outcome$values)
+  names <- outcome_names(outcome$values, outcome$expression)
+  list(values = values, names = as.list(enc2utf8(names)), n_omitted = length(outcome$omitted))
+}
+
+# A name for each column of `y`, or none. Python calls an outcome without names y.
+outcome_names <- function(y, expression) {
+  if (is.null(expression) || identical(expression, quote(y))) {
+    return(character())
+  }
+  if (NCOL(y) == 1) {
+    return(deparse1(expression))
+  }
+  if (function_in(expression) %in% c("Surv", "cbind") && length(expression) == NCOL(y) + 1) {
+    return(unname(vapply(as.list(expression)[-1], deparse1, "")))
+  }
+  paste(colnames(y) %||% paste("column", seq_len(NCOL(y))), "of", deparse1(expression))
+}
+
 # The name of a family that is given as in glm(). A Surv outcome settles it.
 family_name <- function(family, y) {
   if (is.function(family)) family <- tryCatch(family(), error = function(e) NULL)

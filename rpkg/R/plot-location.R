@@ -9,11 +9,15 @@
 #' @seealso [locate_signals()] has an example.
 #' @export
 plot.pyknock_location <- function(x, kind = if (is.null(x$positions)) "sets" else "positions", ...) {
-  if (!isTRUE(kind %in% c("sets", "positions"))) fail("`kind` must be \"sets\" or \"positions\".")
-  if (kind == "positions" && is.null(x$positions)) fail("This result has no positions. Give locate_signals() some.")
-  title <- list(main = sub(" (", "\n(", x$headline, fixed = TRUE), cex.main = 0.9)
+  check_location_kind(x, kind)
+  title <- list(main = two_lines(x$headline), cex.main = 0.9)
   if (kind == "sets") plot_members(x, title, ...) else plot_positions(x, title, ...)
   invisible(x)
+}
+
+check_location_kind <- function(x, kind) {
+  if (!isTRUE(kind %in% c("sets", "positions"))) fail("`kind` must be \"sets\" or \"positions\".")
+  if (kind == "positions" && is.null(x$positions)) fail("This result has no positions. Give locate_signals() some.")
 }
 
 # Okabe and Ito's colours, which colour-blind readers tell apart, with the package's blue and orange first.
@@ -38,10 +42,9 @@ plot_members <- function(x, title, ...) {
   graphics::mtext(labels, 2, 0.4, at = at, las = 1, cex = 0.8 * graphics::par("cex"))
   first <- !duplicated(bars$set) & bars$set > 0
   if (any(first)) {
-    set <- bars$set[first]
     graphics::mtext(
-      sprintf("set %d: %s", set, format_probability(x$probabilities[set])), 4, 0.4,
-      at = at[first], las = 1, cex = 0.8 * graphics::par("cex"), col = bars$colour[first]
+      set_labels(x)[bars$set[first]], 4, 0.4, at = at[first], las = 1, cex = 0.8 * graphics::par("cex"),
+      col = bars$colour[first]
     )
   }
 }
@@ -68,8 +71,9 @@ likeliest_bars <- function(x) {
   structure(bars, remark = "; none is a discovery")
 }
 
-format_probability <- function(probability) {
-  ifelse(probability >= 0.995, ">0.99", sprintf("%.2f", probability))
+set_labels <- function(x) {
+  probability <- ifelse(x$probabilities >= 0.995, ">0.99", sprintf("%.2f", x$probabilities))
+  sprintf("set %d: %s", seq_along(x$sets), probability)
 }
 
 plot_positions <- function(x, title, ...) {
@@ -77,12 +81,11 @@ plot_positions <- function(x, title, ...) {
   line <- end_to_end(x$positions[candidates, ])
   at <- replace(x$inclusion, candidates, line$at)
   several <- length(line$middles) > 1
-  place <- if (nzchar(names(line$middles)[1])) paste("position on chromosome", names(line$middles)[1]) else "position"
   withr::local_par(mar = c(4.5, 4.5, 3.5, 1))
   draw(graphics::plot, c(title, list(
     x = line$at, y = x$inclusion[candidates], ylim = c(0, 1.08), pch = 20, cex = 0.7, bty = "l", xaxt = "n", las = 1,
     col = c(inks[["grey"]], "#cfd5da")[2 - line$chromosome %% 2], ylab = inclusion_label,
-    xlab = if (several) "chromosome" else place
+    xlab = position_label(line)
   )), ...)
   if (several) {
     graphics::axis(1, line$middles, names(line$middles), cex.axis = 0.8, gap.axis = 0.25)
@@ -120,6 +123,11 @@ end_to_end <- function(positions) {
     at = positions$position + (starts - first)[chromosome], chromosome = chromosome,
     middles = stats::setNames(starts + widths / 2, labels)
   )
+}
+
+position_label <- function(line) {
+  names <- names(line$middles)
+  if (length(names) > 1) "chromosome" else if (nzchar(names)) paste("position on chromosome", names) else "position"
 }
 
 # Draws a legend where it covers the fewest of the points `x`, `y`.

@@ -31,7 +31,7 @@ print.pyknock_selection <- function(x, ...) {
 summary.pyknock_selection <- function(object, ...) {
   chosen <- object$table[object$selected, names(object$table) != "selected"]
   kept <- object[c("settings", "threshold", "reason", "unit", "n_ranked", "n_selected")]
-  kept$hint <- object$hint
+  kept <- c(kept, present(object, c("hint", "about", "legend")))
   structure(c(kept, list(selected = chosen[order(-chosen$W), ])), class = "summary.pyknock_selection")
 }
 
@@ -42,12 +42,14 @@ print.summary.pyknock_selection <- function(x, most = Inf, ...) {
   if (settings$n_draws > 1) rule <- sprintf("e-BH over %d draws", settings$n_draws)
   if (is.finite(x$threshold)) rule <- sprintf("%s, W >= %.3g", rule, x$threshold)
   cat(sprintf("Selected %d of %d %s at FDR %g (%s)\n", x$n_selected, x$n_ranked, x$unit, settings$fdr, rule))
-  cat(sprintf("%s, %s, %d rows, seed %.0f\n\n", settings$generator, settings$statistic, settings$n_rows, settings$seed))
+  cat(sprintf("%s, %s, %d rows, seed %.0f\n", settings$generator, settings$statistic, settings$n_rows, settings$seed))
+  writeLines(c(strwrap(x$about), ""))
   if (is.null(x$reason)) {
     shown <- utils::head(x$selected, most)
     shown$direction <- c("-", "", "+")[shown$direction + 2]
     print(shown, row.names = FALSE, digits = 3)
     if (nrow(x$selected) > most) cat("... and", nrow(x$selected) - most, "more; summary() lists them all\n")
+    if (isTRUE(nzchar(x$legend))) writeLines(c("", strwrap(x$legend)))
   } else {
     writeLines(strwrap(paste("Nothing was selected.", x$reason)))
   }
@@ -105,6 +107,8 @@ print.summary.pyknock_test <- function(x, ...) {
 
 #' @export
 as.data.frame.pyknock_test <- function(x, ...) {
+  blank <- unique(x$effects$variable[duplicated(x$effects$variable)])
+  if (length(blank)) message(sprintf("The effects of %s take several rows: see effects_table().", listing(blank)))
   x$table
 }
 

@@ -4,6 +4,7 @@
 #' analysis with [vae_test()] or [vae_select()]. For the few variables, or sets of look-alike columns, that explain
 #' an outcome in a wide table, use [locate_signals()].
 #' [diagnose_knockoffs()] and [calibrate_knockoffs()] tell you whether to trust it.
+#' [effects_table()] gives a test's table for a paper, and the [tidiers] serve broom and mice.
 #'
 #' @section Random numbers:
 #' [set.seed()] decides every draw. A `seed` argument overrides it, leaves R's generator untouched, and gives the

@@ -20,7 +20,7 @@ write_report <- function(result, path, calibration = NULL) {
   }
   page <- list(path = full_path(path), calibration = calibration[c("table", "target", "statistic")])
   if (inherits(result, "pyknock_location")) {
-    run("locate_report", saved = unclass(result), .more = page)
+    run("locate_report", saved = unclass(result)[!names(result) %in% c("call", "formula", "na.action")], .more = page)
     return(invisible(path))
   }
   X <- result$X
@@ -31,15 +31,21 @@ write_report <- function(result, path, calibration = NULL) {
     saved <- c(result$settings[c("fdr", "family", "n_rows", "n_clusters", "seed")], result[c("effects", "classes")])
     saved$working_correlation <- result$settings$working_correlation
     saved$skipped <- as.list(result$skipped)
-    saved$hint <- result$hint
+    saved$adjusted_for <- as.list(result$adjusted_for)
+    saved <- c(saved, present(result, c("hint", "about", "n_events", "confidence", "model", "n_fitted")))
     run("test_report", table = result$table, saved = saved, .more = shared)
   } else {
     saved <- c(
       result$settings[c("fdr", "offset", "statistic", "family", "n_rows", "seed")],
       list(W_draws = result$W_draws, direction = as_vector(result$direction), calibration = result$calibration)
     )
-    saved$hint <- result$hint
+    saved <- c(saved, present(result, c("hint", "about", "n_events")))
     run("report", knockoffs = result$knockoffs, saved = saved, .more = shared)
   }
   invisible(path)
+}
+
+# Those of some `fields` that a result has. One that an earlier release stored lacks the later ones.
+present <- function(result, fields) {
+  unclass(result)[intersect(fields, names(result))]
 }

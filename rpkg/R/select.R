@@ -6,6 +6,14 @@ row_arguments <- c("strata", "exposure", "clusters")
 #'
 #' Fits a generator to `X`, draws knockoffs, computes a statistic W, and applies the knockoff filter.
 #'
+#' @section Contrasts:
+#' A factor is judged as a whole, and its levels are compared with the first. Contrasts that compare each level with
+#' one reference, such as `contr.treatment(base = 2)` and `contr.SAS`, are honoured as if by [relevel()]. They may come
+#' from `contrasts(x) <-`, [C()], the argument `contrasts` or `options(contrasts = )`. An ordered factor has one trend
+#' over its levels, unless it is given such contrasts. Any other contrasts are refused by name: with an error in the
+#' argument, and otherwise with a warning that says what is reported instead. The option reaches only factors, and
+#' gives that warning for text and logicals.
+#'
 #' @inheritParams vae_fit
 #' @inheritParams create.vae
 #' @param X The candidate variables, as in [create.vae()], or a formula such as `y ~ .`.
@@ -35,12 +43,17 @@ row_arguments <- c("strata", "exposure", "clusters")
 #'   judged as one variable.
 #' @param subset The rows to use, as in [glm()].
 #' @param weights Not supported; it is refused rather than ignored.
+#' @param na.action By default, and with `na.pass`, rows with gaps are kept. `na.omit` and `na.exclude` leave them
+#'   out, and `na.fail` refuses them. `options(na.action = )` is not consulted.
+#' @param contrasts A named list with the contrasts of some factors, as in [glm()].
 #' @param data A data frame with the variables of `formula` and any `covariates`.
 #' @param ... Options of the generator; see [vae_fit()].
 #' @return A `pyknock_selection` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
 #'   `selected` (1-based column numbers of `X`, with names), `W`, `threshold`, `direction`, `frequency`, the first
 #'   draw as `knockoffs`, the `fit`, the `settings`, and the `reason` if nothing was selected. If little
-#'   was selected but the other variables clearly predict `y`, `hint` says so; otherwise it is `NULL`.
+#'   was selected but the other variables clearly predict `y`, `hint` says so; otherwise it is `NULL`. `about` names
+#'   the outcome, counts its events and the gaps, and says what a sign refers to. `n_events` is that count.
+#' @seealso [tidiers] for broom; [update()][update.pyknock_test]; [autoplot()][autoplot.pyknock_test].
 #' @examplesIf pyknock_available()
 #' data <- make_design("mixed", n = 300, p = 24, seed = 1)$X
 #' data$y <- make_outcome(data, seed = 1)$y
@@ -58,28 +71,31 @@ vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "
                                offset = 1, n_draws = 1, ..., groups = NULL, covariates = NULL, exclude = NULL,
                                column_types = NULL, strata = NULL, exposure = NULL, clusters = NULL, knockoffs = NULL,
                                statistic_args = list(), n_jobs = NULL, seed = NULL) {
+  refuse_formula_only(...names())
+  outcome <- as_outcome(y, substitute(y))
   columns <- columns_for_python(X, groups, covariates, column_types, exclude)
-  chosen <- statistic_spec(statistic, statistic_args, family, y, deparse1(substitute(statistic)))
+  X <- honour_contrasts(X, columns, environment())
+  chosen <- statistic_spec(statistic, statistic_args, family, outcome$values, deparse1(substitute(statistic)))
   if (is.function(knockoffs) || is.function(generator)) {
     fail("To use a function such as knockoff::create.second_order, pass what it returns as `knockoffs`.")
   }
   if (length(offset) > 1) fail("`offset` is 1 for knockoff+, or 0. For counts, give `exposure`.")
   found <- run(
-    "select", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...),
+    "select", X = X, y = outcome_for_python(outcome), fdr = fdr, generator = generator_spec(generator, ...),
     statistic = chosen$spec, family = chosen$family, offset = offset, n_draws = n_draws, knockoffs = knockoffs,
     n_jobs = n_jobs, random_state = draw_seed(seed), .more = c(columns, rows_for_python(X, environment()))
   )
-  new_selection(found, X, exclude_unused(columns, found$unused))
+  with_call(new_selection(found, X, exclude_unused(columns, found$unused)), "vae_select", match.call())
 }
 
 #' @rdname vae_select
 #' @export
 vae_select.formula <- function(formula, data = NULL, ..., groups = NULL, covariates = NULL,
                                exclude = NULL, strata = NULL, exposure = NULL, clusters = NULL, subset = NULL,
-                               weights = NULL) {
+                               weights = NULL, na.action = NULL, contrasts = NULL) {
   family <- family_among(vae_select.default, ...)
   found <- formula_arguments(formula, data, substitute(subset), substitute(weights), family, environment())
-  call_default(vae_select.default, found, ...)
+  with_call(call_default(vae_select.default, found, ...), "vae_select", match.call(), vae_select.default)
 }
 
 new_selection <- function(found, X, columns) {
@@ -97,7 +113,8 @@ new_selection <- function(found, X, columns) {
         table = table, knockoffs = if (same_form) restore(found$knockoffs, kept) else found$knockoffs,
         fit = new_fit(found$fit), X = X, layout = columns
       ),
-      found[c("reason", "hint", "settings", "W_draws", "calibration", "unit", "ranked", "n_ranked", "n_selected")]
+      found[c("reason", "hint", "settings", "W_draws", "calibration", "unit", "ranked", "n_ranked", "n_selected")],
+      found[c("about", "n_events", "legend")]
     ),
     class = "pyknock_selection"
   )

@@ -8,19 +8,29 @@
 #' for selection. Benjamini-Hochberg assumes that the tests are independent or positively dependent.
 #'
 #' @inheritParams vae_select
+#' @inheritSection vae_select Contrasts
 #' @param generator `"vae"`, `"catvae"`, `"gaussian"`, `"auto"`, or a result of [vae_fit()].
 #' @param working_correlation With `clusters`, `"exchangeable"` or `"independence"`. Choose independence if `y` may
 #'   depend on the `X` of another visit, or `X` on an earlier `y`. The Cox family always uses it.
+#' @param confidence The level of the intervals. It changes neither the p-values nor the selection.
 #' @param progress Whether to show progress; by default only for a step that takes over five seconds.
 #' @return A `pyknock_test` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
 #'   `selected` (1-based column numbers of `X`, with names), `pvalues`, `qvalues`, the `effects` with a row for
 #'   each slope, the `fit` and the `settings`. A variable that cannot be tested has the p-value 1 and a note.
 #'   `skipped` has a sentence for each safeguard that the table was too large for. If little was selected but the
 #'   other variables clearly predict `y`, `hint` says so; otherwise it is `NULL`.
+#'
+#'   `about` names the outcome and counts its events and the gaps, and `n_events` is that count. `model` says which
+#'   regression the effects come from, and `n_fitted` is the number of its rows. `adjusted_for` lists its curves and
+#'   products. `added_terms` has their columns, with a row for each row of `X`, or is `NULL`. `confidence` is the
+#'   level of the intervals.
+#' @seealso [effects_table()] for the table of a paper, `coef()` and `confint()`; [tidiers] for broom and mice;
+#'   [update()][update.pyknock_test]; [autoplot()][autoplot.pyknock_test].
 #' @examplesIf pyknock_available()
 #' result <- vae_test(Sepal.Length ~ ., iris, seed = 1)
 #' result
 #' plot(result)
+#' effects_table(result)
 #' @export
 vae_test <- function(X, ...) {
   UseMethod("vae_test")
@@ -30,32 +40,38 @@ vae_test <- function(X, ...) {
 #' @export
 vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto", ..., groups = NULL,
                              covariates = NULL, exclude = NULL, column_types = NULL, strata = NULL, exposure = NULL,
-                             clusters = NULL, working_correlation = "exchangeable", n_jobs = NULL, progress = NULL,
-                             seed = NULL) {
+                             clusters = NULL, working_correlation = "exchangeable", confidence = 0.95, n_jobs = NULL,
+                             progress = NULL, seed = NULL) {
+  refuse_formula_only(...names())
+  outcome <- as_outcome(y, substitute(y))
   columns <- columns_for_python(X, groups, covariates, column_types, exclude)
   colnames(X) <- column_names(X)
+  X <- honour_contrasts(X, columns, environment())
   found <- run(
-    "test", X = X, y = as_response(y), fdr = fdr, generator = generator_spec(generator, ...),
-    family = family_name(family, y), n_jobs = n_jobs, progress = progress, random_state = draw_seed(seed),
-    working_correlation = working_correlation, .more = c(columns, rows_for_python(X, environment()))
+    "test", X = X, y = outcome_for_python(outcome), fdr = fdr, generator = generator_spec(generator, ...),
+    family = family_name(family, outcome$values), n_jobs = n_jobs, progress = progress, random_state = draw_seed(seed),
+    working_correlation = working_correlation, confidence = confidence,
+    .more = c(columns, rows_for_python(X, environment()))
   )
   columns <- exclude_unused(columns, found$unused)
   named <- function(values) stats::setNames(values, found$table$variable)
   found$fit <- new_fit(found$fit)
-  found$skipped <- as.character(found$skipped)
+  found[c("skipped", "adjusted_for")] <- lapply(found[c("skipped", "adjusted_for")], as.character)
+  if (is.data.frame(X) && length(found$added_terms)) row.names(found$added_terms) <- attr(X, "row.names")
   leading <- list(
     selected = which(named(found$table$selected)), pvalues = named(found$table$pvalue),
     qvalues = named(found$table$qvalue)
   )
-  structure(c(leading, found, list(X = X, layout = columns)), class = "pyknock_test")
+  result <- structure(c(leading, found, list(X = X, layout = columns)), class = "pyknock_test")
+  with_call(result, "vae_test", match.call())
 }
 
 #' @rdname vae_test
 #' @export
 vae_test.formula <- function(formula, data = NULL, ..., groups = NULL, covariates = NULL,
                              exclude = NULL, strata = NULL, exposure = NULL, clusters = NULL, subset = NULL,
-                             weights = NULL) {
+                             weights = NULL, na.action = NULL, contrasts = NULL) {
   family <- family_among(vae_test.default, ...)
   found <- formula_arguments(formula, data, substitute(subset), substitute(weights), family, environment())
-  call_default(vae_test.default, found, ...)
+  with_call(call_default(vae_test.default, found, ...), "vae_test", match.call(), vae_test.default)
 }

@@ -21,7 +21,8 @@ plain <- function(x) {
 
 factor_with_gaps <- function(x) {
   codes <- replace(as.integer(unclass(x)), is.na(x), NA)
-  structure(codes, levels = levels(x), class = c(if (is.ordered(x)) "ordered", "factor"))
+  class <- c(if (is.ordered(x)) "ordered", "factor")
+  structure(codes, levels = levels(x), class = class, contrasts = attr(x, "contrasts", exact = TRUE))
 }
 
 values_of <- function(x) {

@@ -38,7 +38,9 @@ locate_signals(X, ...)
   subset = NULL,
   clusters = NULL,
   groups = NULL,
-  weights = NULL
+  weights = NULL,
+  na.action = NULL,
+  contrasts = NULL
 )
 }
 \arguments{
@@ -85,6 +87,11 @@ curves and interactions itself, so \code{a:b} is refused, and so are \code{poly(
 \item{data}{A data frame with the variables of \code{formula} and any \code{covariates}.}
 
 \item{subset}{The rows to use, as in \code{\link[=glm]{glm()}}.}
+
+\item{na.action}{By default, and with \code{na.pass}, rows with gaps are kept. \code{na.omit} and \code{na.exclude} leave them
+out, and \code{na.fail} refuses them. \code{options(na.action = )} is not consulted.}
+
+\item{contrasts}{A named list with the contrasts of some factors, as in \code{\link[=glm]{glm()}}.}
 }
 \value{
 A \code{pyknock_location} with \code{print()}, \code{summary()}, \code{\link[=plot.pyknock_location]{plot()}} and \code{as.data.frame()}
@@ -106,6 +113,7 @@ members.}
 \item{\code{converged}, \code{notes}}{Whether the chains agreed on the sets, and sentences on whatever limits the result.}
 \item{\code{columns}, \code{covariates}, \code{positions}}{The names of the columns and of the covariates, and each column's
 \code{chromosome} and \code{position} if any were given.}
+\item{\code{about}, \code{n_events}}{Sentences that name the outcome and count its events and the gaps, and that count.}
 \item{\code{settings}}{\code{fdr}, \code{family}, \code{n_rows}, \code{n_chains}, \code{n_draws} and \code{seed}.}
 }
 }
@@ -118,6 +126,16 @@ That rests on a Bayesian model in which few variables matter, each by a line, a 
 A column that sums up many weak causes, or stands for one that is missing, can be reported in their place. The
 rows must be independent. No generator is fitted, so \code{X} may have far more columns than rows.
 }
+\section{Contrasts}{
+
+A factor is judged as a whole, and its levels are compared with the first. Contrasts that compare each level with
+one reference, such as \code{contr.treatment(base = 2)} and \code{contr.SAS}, are honoured as if by \code{\link[=relevel]{relevel()}}. They may come
+from \verb{contrasts(x) <-}, \code{\link[=C]{C()}}, the argument \code{contrasts} or \code{options(contrasts = )}. An ordered factor has one trend
+over its levels, unless it is given such contrasts. Any other contrasts are refused by name: with an error in the
+argument, and otherwise with a warning that says what is reported instead. The option reaches only factors, and
+gives that warning for text and logicals.
+}
+
 \examples{
 \dontshow{if (pyknock_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 set.seed(1)
@@ -129,4 +147,7 @@ result
 result$sets
 plot(result)
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\link{tidiers} for broom; \link[=update.pyknock_test]{update()}; \link[=autoplot.pyknock_test]{autoplot()}.
 }

@@ -29,10 +29,13 @@
 \code{x}, invisibly.
 }
 \description{
-Plot a selection, a test, a fit, a diagnosis or a calibration
+An arrow in the forest plot of a test marks the open end of a one-sided interval.
 }
 \examples{
 \dontshow{if (pyknock_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 plot(vae_fit(iris, seed = 1))
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\link[=autoplot.pyknock_test]{autoplot()} for ggplot2.
 }

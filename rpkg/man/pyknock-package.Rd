@@ -10,6 +10,7 @@ Run \code{\link[=install_pyknock]{install_pyknock()}} once. Then pass \code{\lin
 analysis with \code{\link[=vae_test]{vae_test()}} or \code{\link[=vae_select]{vae_select()}}. For the few variables, or sets of look-alike columns, that explain
 an outcome in a wide table, use \code{\link[=locate_signals]{locate_signals()}}.
 \code{\link[=diagnose_knockoffs]{diagnose_knockoffs()}} and \code{\link[=calibrate_knockoffs]{calibrate_knockoffs()}} tell you whether to trust it.
+\code{\link[=effects_table]{effects_table()}} gives a test's table for a paper, and the \link{tidiers} serve broom and mice.
 }
 \section{Random numbers}{
 

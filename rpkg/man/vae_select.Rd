@@ -42,7 +42,9 @@ vae_select(X, ...)
   exposure = NULL,
   clusters = NULL,
   subset = NULL,
-  weights = NULL
+  weights = NULL,
+  na.action = NULL,
+  contrasts = NULL
 )
 }
 \arguments{
@@ -104,16 +106,32 @@ judged as one variable.}
 \item{subset}{The rows to use, as in \code{\link[=glm]{glm()}}.}
 
 \item{weights}{Not supported; it is refused rather than ignored.}
+
+\item{na.action}{By default, and with \code{na.pass}, rows with gaps are kept. \code{na.omit} and \code{na.exclude} leave them
+out, and \code{na.fail} refuses them. \code{options(na.action = )} is not consulted.}
+
+\item{contrasts}{A named list with the contrasts of some factors, as in \code{\link[=glm]{glm()}}.}
 }
 \value{
 A \code{pyknock_selection} with \code{print()}, \code{summary()}, \code{plot()} and \code{as.data.frame()} methods. It holds
 \code{selected} (1-based column numbers of \code{X}, with names), \code{W}, \code{threshold}, \code{direction}, \code{frequency}, the first
 draw as \code{knockoffs}, the \code{fit}, the \code{settings}, and the \code{reason} if nothing was selected. If little
-was selected but the other variables clearly predict \code{y}, \code{hint} says so; otherwise it is \code{NULL}.
+was selected but the other variables clearly predict \code{y}, \code{hint} says so; otherwise it is \code{NULL}. \code{about} names
+the outcome, counts its events and the gaps, and says what a sign refers to. \code{n_events} is that count.
 }
 \description{
 Fits a generator to \code{X}, draws knockoffs, computes a statistic W, and applies the knockoff filter.
 }
+\section{Contrasts}{
+
+A factor is judged as a whole, and its levels are compared with the first. Contrasts that compare each level with
+one reference, such as \code{contr.treatment(base = 2)} and \code{contr.SAS}, are honoured as if by \code{\link[=relevel]{relevel()}}. They may come
+from \verb{contrasts(x) <-}, \code{\link[=C]{C()}}, the argument \code{contrasts} or \code{options(contrasts = )}. An ordered factor has one trend
+over its levels, unless it is given such contrasts. Any other contrasts are refused by name: with an error in the
+argument, and otherwise with a warning that says what is reported instead. The option reaches only factors, and
+gives that warning for text and logicals.
+}
+
 \examples{
 \dontshow{if (pyknock_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 data <- make_design("mixed", n = 300, p = 24, seed = 1)$X
@@ -122,4 +140,7 @@ result <- vae_select(y ~ ., data, fdr = 0.2, seed = 1)
 result
 plot(result)
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\link{tidiers} for broom; \link[=update.pyknock_test]{update()}; \link[=autoplot.pyknock_test]{autoplot()}.
 }

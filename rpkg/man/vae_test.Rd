@@ -23,6 +23,7 @@ vae_test(X, ...)
   exposure = NULL,
   clusters = NULL,
   working_correlation = "exchangeable",
+  confidence = 0.95,
   n_jobs = NULL,
   progress = NULL,
   seed = NULL
@@ -39,7 +40,9 @@ vae_test(X, ...)
   exposure = NULL,
   clusters = NULL,
   subset = NULL,
-  weights = NULL
+  weights = NULL,
+  na.action = NULL,
+  contrasts = NULL
 )
 }
 \arguments{
@@ -77,6 +80,8 @@ A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \c
 \item{working_correlation}{With \code{clusters}, \code{"exchangeable"} or \code{"independence"}. Choose independence if \code{y} may
 depend on the \code{X} of another visit, or \code{X} on an earlier \code{y}. The Cox family always uses it.}
 
+\item{confidence}{The level of the intervals. It changes neither the p-values nor the selection.}
+
 \item{n_jobs}{The number of processes for several draws; the result does not depend on it.}
 
 \item{progress}{Whether to show progress; by default only for a step that takes over five seconds.}
@@ -92,6 +97,11 @@ judged as one variable.}
 \item{subset}{The rows to use, as in \code{\link[=glm]{glm()}}.}
 
 \item{weights}{Not supported; it is refused rather than ignored.}
+
+\item{na.action}{By default, and with \code{na.pass}, rows with gaps are kept. \code{na.omit} and \code{na.exclude} leave them
+out, and \code{na.fail} refuses them. \code{options(na.action = )} is not consulted.}
+
+\item{contrasts}{A named list with the contrasts of some factors, as in \code{\link[=glm]{glm()}}.}
 }
 \value{
 A \code{pyknock_test} with \code{print()}, \code{summary()}, \code{plot()} and \code{as.data.frame()} methods. It holds
@@ -99,6 +109,11 @@ A \code{pyknock_test} with \code{print()}, \code{summary()}, \code{plot()} and \
 each slope, the \code{fit} and the \code{settings}. A variable that cannot be tested has the p-value 1 and a note.
 \code{skipped} has a sentence for each safeguard that the table was too large for. If little was selected but the
 other variables clearly predict \code{y}, \code{hint} says so; otherwise it is \code{NULL}.
+
+\code{about} names the outcome and counts its events and the gaps, and \code{n_events} is that count. \code{model} says which
+regression the effects come from, and \code{n_fitted} is the number of its rows. \code{adjusted_for} lists its curves and
+products. \code{added_terms} has their columns, with a row for each row of \code{X}, or is \code{NULL}. \code{confidence} is the
+level of the intervals.
 }
 \description{
 Tests whether \code{y} depends on each variable given all the others, by an asymptotic, doubly robust score
@@ -109,10 +124,25 @@ An effect is the slope of the linear predictor with the other variables held fix
 relation it is an average slope, and can be near zero while the p-value is small. Intervals are not adjusted
 for selection. Benjamini-Hochberg assumes that the tests are independent or positively dependent.
 }
+\section{Contrasts}{
+
+A factor is judged as a whole, and its levels are compared with the first. Contrasts that compare each level with
+one reference, such as \code{contr.treatment(base = 2)} and \code{contr.SAS}, are honoured as if by \code{\link[=relevel]{relevel()}}. They may come
+from \verb{contrasts(x) <-}, \code{\link[=C]{C()}}, the argument \code{contrasts} or \code{options(contrasts = )}. An ordered factor has one trend
+over its levels, unless it is given such contrasts. Any other contrasts are refused by name: with an error in the
+argument, and otherwise with a warning that says what is reported instead. The option reaches only factors, and
+gives that warning for text and logicals.
+}
+
 \examples{
 \dontshow{if (pyknock_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 result <- vae_test(Sepal.Length ~ ., iris, seed = 1)
 result
 plot(result)
+effects_table(result)
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\code{\link[=effects_table]{effects_table()}} for the table of a paper, \code{coef()} and \code{confint()}; \link{tidiers} for broom and mice;
+\link[=update.pyknock_test]{update()}; \link[=autoplot.pyknock_test]{autoplot()}.
 }

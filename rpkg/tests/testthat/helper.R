@@ -51,3 +51,55 @@ expect_truth <- function(result, truth, W = result$W) {
   testthat::expect_true(all(truth %in% result$selected))
   testthat::expect_equal(unname(result$selected), unname(which(W >= result$threshold)))
 }
+
+# Straight effects, the same for every test of the methods. The columns have no gaps.
+births <- function(n = 400) {
+  withr::local_seed(4)
+  data <- data.frame(
+    age = stats::rnorm(n), race = factor(sample(3, n, TRUE), labels = c("white", "black", "other")),
+    smoker = stats::runif(n) < 0.4, `in care` = sample(c("no", "yes"), n, TRUE), check.names = FALSE
+  )
+  signal <- 0.6 * data$age + 0.8 * (data$race == "black") + 0.5 * data$smoker
+  data$low <- factor(signal + stats::rlogis(n) > 0.5, labels = c("normal", "low"))
+  data$weight <- signal + stats::rnorm(n)
+  data
+}
+
+gappy <- function() {
+  data <- births(60)
+  data$id <- rep(1:20, 3)
+  data[cbind(1:4, match(c("age", "weight", "id", "race"), names(data)))] <- NA
+  data
+}
+
+# Results that several files of tests look at. Each is computed when it is first used.
+shared <- new.env()
+delayedAssign("fit", vae_fit(births()[1:4], epochs = 5, seed = 1), assign.env = shared)
+delayedAssign("test", vae_test(low ~ . - weight, births(), 0.2, shared$fit, seed = 1), assign.env = shared)
+delayedAssign(
+  "selection", vae_select(low ~ . - weight, births(), 0.5, shared$fit, offset = 0, seed = 1), assign.env = shared
+)
+delayedAssign("location", locate_signals(weight ~ . - low, births(200), positions = 1:4, seed = 1), assign.env = shared)
+delayedAssign("diagnosis", diagnose_knockoffs(births()[1:4], shared$selection$knockoffs, seed = 1), assign.env = shared)
+delayedAssign(
+  "calibration", calibrate_knockoffs(simulate(60)$X, "gaussian", scenarios = "few", n_draws = 2, seed = 1),
+  assign.env = shared
+)
+
+# Evaluates `code` with Python out of reach. It stops at the first call for Python, and returns what that would send.
+sent_by <- function(code) {
+  original <- pyknock:::run
+  withr::defer(utils::assignInNamespace("run", original, "pyknock"))
+  intercept <- function(.operation, ..., .more = NULL) {
+    stop(errorCondition("", sent = c(list(...), .more), class = "sent"))
+  }
+  utils::assignInNamespace("run", intercept, "pyknock")
+  tryCatch(code, sent = function(condition) condition$sent)
+}
+
+expect_refusal <- function(code, text) {
+  testthat::expect_error(code, text, fixed = TRUE, class = "pyknock_error")
+}
+
+# How far effects and the ends of intervals may lie from a regression's, in its standard errors.
+regression_tolerance <- 1

@@ -19,7 +19,9 @@ test_that("R gives Python's answer and text, from a matrix or a formula, and set
   expect_twins(result)
   expect_identical(result$selected[c("v1", "v4", "twin")], c(v1 = 1L, v4 = 4L, twin = 8L))
   expect_identical(as.data.frame(result)$column, unname(unlist(result$sets)))
-  expect_identical(withr::with_seed(5, locate_signals(y ~ ., data.frame(data$X, y = data$y))), result)
+  same <- withr::with_seed(5, locate_signals(y ~ ., data.frame(data$X, y = data$y)))
+  fields <- setdiff(names(result), c("call", "about", "brief"))
+  expect_identical(same[fields], result[fields])
 
   # The numbers reach Python by a file, and not by the package.
   path <- withr::local_tempfile()
@@ -27,7 +29,8 @@ test_that("R gives Python's answer and text, from a matrix or a formula, and set
   python <- reticulate::py_run_string(local = TRUE, paste(
     "import numpy as np, pandas as pd, pyknock", sprintf("values = np.fromfile(r'%s').reshape(9, -1).T", path),
     "X = pd.DataFrame(values[:, :8], columns='v1 v2 v3 v4 v5 v6 v7 twin'.split())",
-    sprintf("found = pyknock.locate(X, values[:, 8], random_state=%d)", result$settings$seed),
+    "y = pd.Series(values[:, 8], name='data$y')",
+    sprintf("found = pyknock.locate(X, y, random_state=%d)", result$settings$seed),
     "text, inclusion, members = repr(found), found.inclusion.tolist(), np.concatenate(found.sets).tolist()",
     sep = "\n"
   ))

@@ -6,7 +6,7 @@ test_that("the test gives lm's effects, from a matrix or a formula", {
   expect_equal(unname(result$selected), data$truth)
   expect_identical(vae_test(data$X, data$y, 0.001, seed = 1)$pvalues, result$pvalues)
   expect_equal(result$qvalues, p.adjust(result$pvalues, "BH"))
-  expect_lt(max(abs(as.data.frame(result)$effect - coef(lm(y ~ ., frame))[-1])), 0.04)
+  expect_lt(max(abs(coef(result) - coef(lm(y ~ ., frame))[-1])), 0.04)
 })
 
 test_that("a test prints, plots and reports, also after saveRDS", {
