@@ -11,6 +11,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from pyknock._arrays import transposed
 from pyknock.data.functions import find_functions
 from pyknock.data.relation import MAX_ROWS, MIN_ROWS, Relation
+from pyknock.data.repetition import sum_holds_without_repeats
 from pyknock.data.short_sums import ALL_PURSUED, ShortSums, most_terms
 from pyknock.data.sums import ROWS_PER_COLUMN, find_sums, searchable
 from pyknock.data.table import Table
@@ -28,11 +29,15 @@ def find_relations(table: Table) -> list[Relation]:
     # Products and ratios are sums of logs.
     for usable, logs in ((numeric, False), (positive, True)):
         together = searchable(gaps, usable)
-        found += find_sums(np.log(columns[together]) if logs else columns[together], together)
-        if len(together) < usable.sum():
+        sums = find_sums(np.log(columns[together]) if logs else columns[together], together)
+        believed = _believed(sums, columns, logs)
+        found += believed
+        # A sum that only repeated rows support can hide a true one, which is shorter.
+        doubted = [j for relation in set(sums) - set(believed) for j in relation.determined]
+        if len(targets := np.union1d(np.setdiff1d(np.flatnonzero(usable), together), np.array(doubted, dtype=int))):
             if search is None or not np.array_equal(usable, numeric):
                 search = ShortSums(columns, usable)
-            found += search.find(np.setdiff1d(np.flatnonzero(usable), together), logs)
+            found += _believed(search.find(targets, logs), columns, logs)
     return list(dict.fromkeys(found))
 
 
@@ -58,6 +63,11 @@ def merged(relations: list[Relation]) -> list[list[int]]:
         for j in relation.members[1:]:
             sets.merge(relation.members[0], j)
     return sorted(sorted(members) for members in sets.subsets())
+
+
+def _believed(sums: list[Relation], columns: np.ndarray, logs: bool) -> list[Relation]:
+    distinct = dict.fromkeys(sums)
+    return [each for each in distinct if sum_holds_without_repeats(columns[list(each.members)], logs, len(columns))]
 
 
 def _searched(table: Table) -> tuple[np.ndarray, np.ndarray]:

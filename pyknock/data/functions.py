@@ -15,6 +15,7 @@ from pyknock._threads import spans
 from pyknock.data.features import standardise, varies
 from pyknock.data.neighbours import smoothest_orders
 from pyknock.data.relation import CHANCE, MIN_ROWS, UNEXPLAINED, Relation, bulk, log_arrangements, log_choices
+from pyknock.data.repetition import distinct_rows, few_repeats, is_coarse
 
 # Judgements.
 _PILOT_ROWS = 120
@@ -120,16 +121,45 @@ def _is_function(child: np.ndarray, parent: np.ndarray, pairs: int) -> bool:
         return False
     changes = int(np.count_nonzero(np.diff(x)))
     if changes < 2 * len(counts) - 1 and len(counts) <= len(x) / 10:
-        # The orders with so few changes: a value for each run, and places for the runs beyond one for each value.
-        fitting = np.log(len(counts)) + changes * np.log(len(counts) - 1)
-        fitting += log_choices(len(x), changes + 1 - len(counts))
-        return bool(fitting + np.log(pairs) - log_arrangements(counts) < np.log(CHANCE))
-    if len(counts) <= _LEVELS:
+        fitting = _log_orders_with_steps(len(x), len(counts), changes)
+        fits = bool(fitting + np.log(pairs) - log_arrangements(counts) < np.log(CHANCE))
+    else:
+        fits = _is_smooth(x, parent[order])
+    return fits and _holds_without_repeats(x, parent[order], pairs)
+
+
+def _holds_without_repeats(x: np.ndarray, parent: np.ndarray, pairs: int) -> bool:
+    """Whether the function is also too good for chance among the distinct pairs of values, sorted by ``parent``."""
+    first, repeats = distinct_rows(np.array([parent, x]))
+    if few_repeats(len(first), len(x)):
+        return True
+    x, parent = x[first], parent[first]
+    if np.diff(parent).all() and is_coarse(parent):
+        return True
+    (_, level, counts), steps = np.unique(x, return_inverse=True, return_counts=True), np.diff(x)
+    fitting = _log_orders_with_steps(len(x), len(counts), int(np.count_nonzero(steps)))
+    # A plain curve rises, falls, or does one after the other. An order of that kind puts each value on one of its arms.
+    if (turns := np.count_nonzero(np.diff(np.sign(steps[steps != 0])))) <= 1:
+        fitting = min(fitting, np.log(2) + len(x) * np.log(turns + 1))
+    # Unrelated rows pile up at the end of a scale, such as at 0 or a limit of detection, which a flag often marks.
+    if not turns and (pile := int(repeats.argmax())) in (0, len(x) - 1):
+        counts[level[pile]] += int(repeats[pile] / np.median(repeats)) - 1
+    unlikely = fitting + np.log(pairs) - log_arrangements(counts) < np.log(CHANCE)
+    return bool(unlikely or (len(x) >= MIN_ROWS and _is_smooth(x, parent)))
+
+
+def _log_orders_with_steps(rows: int, levels: int, changes: int) -> float:
+    """The orders with so few changes: a value for each run, and places for the runs beyond one for each value."""
+    return float(np.log(levels) + changes * np.log(levels - 1) + log_choices(rows, changes + 1 - levels))
+
+
+def _is_smooth(x: np.ndarray, parent: np.ndarray) -> bool:
+    """A smooth function is close to the mean of its two neighbours; pure noise misses it by 1.5 variances."""
+    if len(np.unique(x)) <= _LEVELS:
         return False
-    # A smooth function is close to the mean of its two neighbours; pure noise misses it by 1.5 variances.
     ranks = stats.rankdata(x)
     excess = np.mean((np.diff(ranks, 2) / 2) ** 2) / 1.5 - UNEXPLAINED * ranks.var()
-    return bool(excess < 0 or (excess < _RANK_NOISE and _interpolates(x, parent[order])))
+    return bool(excess < 0 or (excess < _RANK_NOISE and _interpolates(x, parent)))
 
 
 def _interpolates(x: np.ndarray, parent: np.ndarray) -> bool:

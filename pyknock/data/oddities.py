@@ -18,6 +18,7 @@ from pyknock._threads import one_thread
 from pyknock.data.derived import merged
 from pyknock.data.groups import COPIED, COVARIATE
 from pyknock.data.relation import MAX_ROWS, Relation
+from pyknock.data.repetition import distinct_rows
 from pyknock.data.short_sums import ShortSums
 from pyknock.data.sums import ROWS_PER_COLUMN
 from pyknock.data.table import Table
@@ -29,6 +30,9 @@ _MESSAGES = {
     "Keep one of each set, or judge them together with `groups`.",
     "collinear": "These columns are collinear, so they cannot be selected: {}. "
     "Leave out one of each set, or judge them together with `groups`.",
+    "repeated": "These columns are collinear, so they cannot be selected: {}. "
+    "They are at least as many as their distinct rows, as happens when each is measured once for a few centres. "
+    "Keep fewer of them, or judge them together with `groups`.",
     "one-hot": "These columns are a one-hot block, so they cannot be selected one by one: {}. "
     "A block is one categorical variable: pass it as one factor column, or join it with `groups`.",
 }
@@ -49,16 +53,23 @@ def mark_copies(table: Table, groups: np.ndarray) -> np.ndarray:
         for members in sets:
             if len(set(groups[members])) > 1:
                 marked[members] = COPIED
-                found["one-hot" if _is_one_hot(values[:, members]) else kind].append(listing(names[members], 8))
+                found[_cause(values[:, members], kind)].append(listing(names[members], 8))
     for kind, shown in found.items():
         warn(_MESSAGES[kind].format("; ".join(shown[:5]) + ("; and more" if len(shown) > 5 else "")))
     marked[constant] = COPIED
     return np.where(groups == COVARIATE, COVARIATE, marked)
 
 
-def _is_one_hot(block: np.ndarray) -> bool:
+def _cause(block: np.ndarray, kind: str) -> str:
+    """The key of the message for these columns, which were found as ``kind``.
+
+    Columns that are collinear only because their rows repeat are not computed from one another. They are still as
+    impossible to tell apart as they are in a regression.
+    """
     block = block[~np.isnan(block).any(axis=1)]
-    return bool(np.isin(block, (0, 1)).all() and (block.sum(axis=1) == 1).all())
+    if np.isin(block, (0, 1)).all() and (block.sum(axis=1) == 1).all():
+        return "one-hot"
+    return "repeated" if kind == "collinear" and len(distinct_rows(block.T)[0]) <= block.shape[1] else kind
 
 
 def duplicates(values: np.ndarray) -> list[np.ndarray]:

@@ -34,3 +34,7 @@ def log_choices(total: int, chosen: int) -> float:
 def bulk(x: np.ndarray) -> float:
     """The mean distance from the median, without the furthest 1% of the rows."""
     return float(np.sort(np.abs(x - np.median(x)))[: int(0.99 * len(x))].mean())
+
+
+def median_deviation(x: np.ndarray) -> float:
+    return float(np.median(np.abs(x - np.median(x))))

@@ -14,7 +14,16 @@ from scipy import stats
 from pyknock._threads import spans
 from pyknock.data.features import standardise, varies
 from pyknock.data.neighbours import most_correlated
-from pyknock.data.relation import CHANCE, MIN_ROWS, UNEXPLAINED, Relation, bulk, log_arrangements, log_choices
+from pyknock.data.relation import (
+    CHANCE,
+    MIN_ROWS,
+    UNEXPLAINED,
+    Relation,
+    bulk,
+    log_arrangements,
+    log_choices,
+    median_deviation,
+)
 from pyknock.data.sums import correlations, pruned, relation_of, residual_of
 
 # Judgements, which keep the search to about a second for ten thousand columns.
@@ -146,9 +155,5 @@ def _confirmed(columns: np.ndarray, chosen: np.ndarray, logs: bool, width: int) 
         return None
     # A few extreme rows can hold nearly all of a column's variance, and each term can fit one of them.
     residual, target = residual_of(values, correlation, members, 0), values[0]
-    typical = _median_deviation(target) or bulk(target)
-    return relation if _median_deviation(residual) < 3 * np.sqrt(UNEXPLAINED) * typical else None
-
-
-def _median_deviation(x: np.ndarray) -> float:
-    return float(np.median(np.abs(x - np.median(x))))
+    typical = median_deviation(target) or bulk(target)
+    return relation if median_deviation(residual) < 3 * np.sqrt(UNEXPLAINED) * typical else None
