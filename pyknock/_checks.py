@@ -50,9 +50,9 @@ def check_positive(name: str, value: Any, zero: bool = False) -> float:
     return float(value)
 
 
-def check_fraction(name: str, value: Any) -> float:
+def check_fraction(name: str, value: Any, example: float = 0.1) -> float:
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
-        raise ValueError(f"`{name}` must be a number strictly between 0 and 1, such as 0.1, not {value!r}.")
+        raise ValueError(f"`{name}` must be a number strictly between 0 and 1, such as {example}, not {value!r}.")
     return float(value)
 
 

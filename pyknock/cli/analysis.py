@@ -12,7 +12,7 @@ import pandas as pd
 from pyknock._random import as_seed
 from pyknock.cli.columns import prepare
 from pyknock.cli.inputs import Input, input_files, read_input
-from pyknock.cli.output import check_targets
+from pyknock.cli.output import check_targets, file_or_none
 from pyknock.families import SURVIVAL, family_class
 from pyknock.study.description import ROW_ARGUMENTS
 
@@ -33,9 +33,10 @@ class Analysis:
 
 
 def read_analysis(options: Namespace) -> Analysis:
-    """A command need not have --report, --save, --model, --calibrate, or a flag for each of the `ROW_ARGUMENTS`."""
+    """A command need not have --report, --save, --model, --effects, --calibrate, or each of the `ROW_ARGUMENTS`."""
     optional = vars(options).get
-    check_targets([options.output, optional("report"), optional("save")], [*input_files(options), optional("model")])
+    targets = [options.output, optional("report"), optional("save"), file_or_none(optional("effects"))]
+    check_targets(targets, [*input_files(options), optional("model")])
     family = SURVIVAL if options.event and options.family == "auto" else options.family
     survival = family != "auto" and family_class(family).survival
     if options.event is None and (survival or options.start):

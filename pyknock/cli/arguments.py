@@ -18,9 +18,10 @@ _MEANT = {
     "--n-jobs": "--jobs",
     "--sep": "--delimiter",
     "--alpha": "--fdr",
+    "--conf-level": "--confidence",
 }
 # These abbreviations stay as they are, though newer flags begin with the same letters.
-_ABBREVIATIONS = {"--sa": "--save", "--t": "--type", "--w": "--working-correlation"}
+_ABBREVIATIONS = {"--co": "--covariates", "--sa": "--save", "--t": "--type", "--w": "--working-correlation"}
 _FILE = "a CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file, gzipped or not; or a PLINK .bed file"
 # `locate` parses these flags only to say why it refuses them.
 NOT_FOR_LOCATE = {
@@ -91,6 +92,14 @@ def build_parser() -> argparse.ArgumentParser:
         "--working-correlation",
         choices=WORKING_CORRELATIONS,
         help="with --clusters: independence if the response may depend on other visits' values (default: exchangeable)",
+    )
+    test.add_argument(
+        "--effects",
+        metavar="CSV",
+        help="also write the table for a paper, with a row for each term; '-' for standard output, beside --output",
+    )
+    test.add_argument(
+        "--confidence", type=float, default=0.95, metavar="LEVEL", help="the level of the intervals (default: 0.95)"
     )
     _add_generator(test, ["vae", "catvae", "gaussian", "auto"])
     _add_table(test)

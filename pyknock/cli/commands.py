@@ -18,7 +18,8 @@ from pyknock.cli.columns import prepare
 from pyknock.cli.inputs import input_files, read_input
 from pyknock.cli.knockoff_files import read_knockoffs, write_knockoffs
 from pyknock.cli.messages import in_flags, say, shown_warnings
-from pyknock.cli.output import check_targets, write_csv
+from pyknock.cli.output import check_targets, file_or_none, write_csv
+from pyknock.conditional.table import check_confidence, several_terms
 from pyknock.study.problem import read_problem
 
 
@@ -41,12 +42,19 @@ def demo(options: Namespace) -> None:
 def test(options: Namespace) -> None:
     if options.working_correlation and not options.clusters:
         raise ValueError("--working-correlation is that of the rows of a cluster. Give --clusters, or leave it out.")
+    if options.effects is not None and not file_or_none(options.effects) and not options.output:
+        raise ValueError("Standard output can hold only one table. Give --effects a file, or give one to --output.")
+    confidence = check_confidence(options.confidence)
     analysis = read_analysis(options)
-    arguments = {**analysis.shared, **analysis.outcome}
+    arguments = {**analysis.shared, **analysis.outcome, "confidence": confidence}
     if options.working_correlation:
         arguments["working_correlation"] = options.working_correlation
     result = pyknock.conditional_test(analysis.X, analysis.y, generator=_generator(options), **arguments)
     say(in_flags(repr(result)).replace("summary()", "the CSV"), wrap=False)
+    if options.effects is not None:
+        write_csv(_with_snps(result.to_table(), analysis), file_or_none(options.effects))
+    elif blank := several_terms(result.effects):
+        say(f"The effects of {listing(blank)} take several rows, so the CSV leaves them blank. --effects writes them.")
     _finish(result, _candidates(result), options, analysis, method="conditional_test", generator=result.generator)
 
 
@@ -56,6 +64,7 @@ def select(options: Namespace) -> None:
     arguments = {**analysis.shared, **analysis.outcome, **own}
     result = pyknock.select(analysis.X, analysis.y, generator=_generator(options), n_draws=options.draws, **arguments)
     say("\n".join(repr(result).splitlines()[:2]), wrap=False)
+    say(f"{result.about} {result.legend}")
     if result.reason:
         say(f"Nothing was selected. {in_flags(result.reason)}")
     if result.hint:
@@ -82,10 +91,14 @@ def _candidates(result: Any) -> pd.DataFrame:
     return pd.DataFrame(result.to_frame().drop(index=result.problem.unranked))
 
 
+def _with_snps(table: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
+    snps = analysis.input.snps
+    return table if snps is None else table.join(snps.astype(object), on="variable")
+
+
 def _finish(result: Any, table: pd.DataFrame, options: Namespace, analysis: Analysis, **calibrated: Any) -> None:
     """Write the table and whatever else was asked for. ``calibrated`` holds a calibration's own arguments."""
-    snps = analysis.input.snps
-    write_csv(table if snps is None else table.join(snps.astype(object), on="variable"), options.output)
+    write_csv(_with_snps(table, analysis), options.output)
     if getattr(options, "save", None):
         result.generator.save(options.save)
     calibration = None

@@ -20,6 +20,7 @@ _FLAGS = {
     "`n_draws`": "--draws",
     "`n_jobs`": "--jobs",
     "`fdr`": "--fdr",
+    "`confidence`": "--confidence",
     "`working_correlation`": "--working-correlation",
     **{f"`{name}`": f"--{name}" for name in ROW_ARGUMENTS},
     **{f'`family="{name}"`': f"--family {name}" for name in FAMILIES},

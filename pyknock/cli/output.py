@@ -14,6 +14,11 @@ from pyknock._files import write_atomically
 from pyknock.cli.files.spelling import FORMULA_STARTS
 
 
+def file_or_none(target: str | None) -> str | None:
+    """A dash stands for standard output, which is no file."""
+    return None if target == "-" else target
+
+
 def check_targets(targets: Sequence[str | None], inputs: Sequence[str | None]) -> None:
     """Refuse at the start a target that cannot be written, or that would replace another file of this run."""
     taken = {Path(name).resolve() for name in inputs if name}

@@ -7,27 +7,46 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
-from pyknock._plotting import BLUE, GREY, new_figure, short_text, tidy
+from pyknock._plotting import BLUE, GREY, ORANGE, new_figure, short_text, tidy
+
+_DETECTABLE = "least effect that\nhad an 80% chance\nto be selected"
+_FURTHEST = 12  # The largest logarithm of a ratio that is drawn.
 
 
-def forest(rows: pd.DataFrame, ratio: str | None, title: str, ax: Axes | None) -> Axes:
-    """Each ``effect`` with its interval from ``lower`` to ``upper``; as the named ``ratio``, on a log scale."""
+def forest(rows: pd.DataFrame, ratio: str | None, title: str, ax: Axes | None, interval: str = "95% interval") -> Axes:
+    """Each ``effect`` with its interval from ``lower`` to ``upper``; as the named ``ratio``, on a log scale.
+
+    An infinite end becomes an arrow beyond everything else. Ticks on both sides mark the ``detectable`` effect.
+    """
     ax = tidy(ax or new_figure(forest_size(len(rows)), managed=True).add_subplot())
     at, chosen = -np.arange(len(rows)), rows.selected.to_numpy(dtype=bool)
-    bounds = rows[["effect", "lower", "upper"]].to_numpy(dtype=float).T
-    effect, lower, upper = np.exp(bounds.clip(-12, 12)) if ratio else bounds
+    figures = rows.reindex(columns=["effect", "lower", "upper", "detectable"]).to_numpy(dtype=float, copy=True).T
+    open_below, open_above = np.isinf(figures[1:3])
+    figures[np.isinf(figures)] = np.nan
+    figures = np.vstack([figures, -figures[3]])
+    figures = figures.clip(-_FURTHEST, _FURTHEST) if ratio else figures
+    least, most = np.nanmin(figures, initial=0), np.nanmax(figures, initial=0)
+    margin = 0.15 * (most - least) or 1
+    figures[1, open_below], figures[2, open_above] = least - margin, most + margin
+    effect, lower, upper, *detectable = drawn = np.exp(figures) if ratio else figures
     for these, colour, label in ((chosen, BLUE, "selected"), (~chosen, GREY, "not selected")):
         if these.any():
             ax.hlines(at[these], lower[these], upper[these], color=colour)
             ax.plot(effect[these], at[these], "o", color=colour, label=label)
+        for ends, arrows, marker in ((lower, these & open_below, "<"), (upper, these & open_above, ">")):
+            if arrows.any():
+                ax.plot(ends[arrows], at[arrows], marker, color=colour)
+    if np.isfinite(detectable).any():
+        ax.plot(np.ravel(detectable), np.tile(at, 2), "|", color=ORANGE, label=_DETECTABLE)
     ax.axvline(1 if ratio else 0, color="black", linewidth=0.6)
     if ratio:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")
-        ax.xaxis.set_minor_formatter("{x:g}" if upper.max(initial=1) < 10 * lower.min(initial=1) else "")
+        narrow = np.nanmax(drawn, initial=1) < 10 * np.nanmin(drawn, initial=1)
+        ax.xaxis.set_minor_formatter("{x:g}" if narrow else "")
         ax.xaxis.set_minor_locator(LogLocator(subs=(1.5, 2, 3, 5, 7)))
     ax.set_yticks(at, [short_text(label, 45) for label in rows.label])
-    ax.set_xlabel(f"{ratio or 'effect'} with 95% interval; per standard deviation of a numeric variable")
+    ax.set_xlabel(f"{ratio or 'effect'} with {interval}; per standard deviation of a numeric variable")
     ax.set_title(title, fontsize=10)
     if len(rows):
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pyknock._checks import listing
+from pyknock._footnoted import FootnotedFrame
 from pyknock.conditional.evidence import Evidence
 from pyknock.conditional.summary import Summary
-from pyknock.conditional.table import BOUNDS, at_level, effects_table, ratio_columns
+from pyknock.conditional.table import BOUNDS, at_level, effects_table, ratio_columns, several_terms
 from pyknock.families import family_class
 from pyknock.multiplicity.bh import bh_qvalues
 from pyknock.study.problem import Problem
@@ -108,8 +110,10 @@ class ConditionalTestResult(Selected):
 
     @property
     def direction(self) -> np.ndarray:
-        """The sign of each column's effect, or 0 if it has none or several."""
-        return np.sign(self.to_frame().effect.fillna(0)).to_numpy(dtype=int)
+        """The sign of each column's effect, or 0 if it has none or several. An infinite effect has a sign too."""
+        frame = self.to_frame()
+        open_end = 1.0 * np.isposinf(frame.upper) - np.isneginf(frame.lower)
+        return np.sign(frame.effect.fillna(open_end)).to_numpy(dtype=int)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -120,16 +124,20 @@ class ConditionalTestResult(Selected):
         return {"generator": type(self.generator).__name__, **own}
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per column of X, in its order. A variable with several slopes has them in ``effects`` alone.
+        """One row per column of X, in its order. Where the exponential of an effect is a ratio, that follows.
 
-        Where the exponential of an effect is a ratio, that follows with its interval.
+        A variable with several terms, such as a factor, has blank effects here, and a row for each in `to_table`.
+        The frame is then printed with a line that says so.
         """
         single = self.effects.drop_duplicates("variable", keep=False).set_index("variable")
         bounds = single[BOUNDS].astype(float).reindex(self.problem.names)
         frame = pd.concat([bounds, ratio_columns(bounds, self._ratio)], axis=1).reset_index(names="variable")
         chosen = np.isin(np.arange(len(frame)), self.selected)
         frame = frame.assign(pvalue=self.pvalues, qvalue=self.qvalues, selected=chosen, note=self.notes)
-        return frame.assign(group=self.groups) if self.problem.grouped else frame
+        frame = frame.assign(group=self.groups) if self.problem.grouped else frame
+        if blank := several_terms(self.effects):
+            return FootnotedFrame.of(frame, f"The effects of {listing(blank)} take several rows: see to_table().")
+        return frame
 
     def to_table(self, confidence: float | None = None) -> pd.DataFrame:
         """The table for a paper: one row per term, in the order of X.
@@ -162,7 +170,7 @@ class ConditionalTestResult(Selected):
         from pyknock.conditional import plots
 
         summary = summarise(self)
-        return plots.forest(summary.forest_rows(), summary.ratio, self.headline, ax)
+        return plots.forest(summary.forest_rows(), summary.ratio, self.headline, ax, summary.interval)
 
     @property
     def headline(self) -> str:
@@ -174,7 +182,8 @@ class ConditionalTestResult(Selected):
         clusters += ", working independence" if self.working_correlation == "independence" else ""
         how = f"{self.settings['generator']}, {self.family}, {self.n_rows} rows{clusters}, seed {self.seed}"
         hint = [textwrap.fill(self.hint, 100, break_on_hyphens=False)] if self.hint else []
-        return "\n\n".join([f"{self.headline}\n{how}", *hint, summarise(self).as_text(most)])
+        top = [self.headline, how, *textwrap.wrap(self.about, 100, break_on_hyphens=False)]
+        return "\n\n".join(["\n".join(top), *hint, summarise(self).as_text(most)])
 
     def __repr__(self) -> str:
         return self.summary(max(20, min(len(self.selected) + 5, 60)))
@@ -184,4 +193,5 @@ def summarise(result: ConditionalTestResult) -> Summary:
     """What the printout, the plot and the report of a result are made from."""
     effect = family_class(result.family).effect
     variables = result.to_frame().iloc[result.problem.places]
-    return Summary(variables, result.effects, effect.ratio, effect.explain(result.classes), result.skipped)
+    meaning = effect.explain(result.classes)
+    return Summary(variables, result.effects, effect.ratio, meaning, result.skipped, result.confidence, result.model)

@@ -52,11 +52,13 @@ def term_rows(variables: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(term=rows.term.astype(object).fillna("").astype(str))
 
 
+def several_terms(effects: pd.DataFrame) -> list[str]:
+    """The variables whose effects do not fit into one row."""
+    return list(effects.variable[effects.variable.duplicated()].unique())
+
+
 def check_confidence(confidence: object) -> float:
-    try:
-        return check_fraction("confidence", confidence)
-    except ValueError as error:
-        raise ValueError(str(error).replace("such as 0.1", "such as 0.95")) from None
+    return check_fraction("confidence", confidence, example=0.95)
 
 
 def at_level(effects: pd.DataFrame, stored: float, confidence: float) -> pd.DataFrame:

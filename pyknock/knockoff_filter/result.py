@@ -19,7 +19,7 @@ from pyknock.study.selected import Selected
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SHOWN = 30
+_SHOWN, _PAIRS_SHOWN = 30, 5
 
 
 @dataclass(repr=False, eq=False)
@@ -125,6 +125,22 @@ class SelectionResult(Selected):
             return None
         return f"{self._obstacle()} `conditional_test` has no such minimum, and gives every variable a p-value."
 
+    @property
+    def legend(self) -> str:
+        """How to read the directions of the selected variables. ``about`` says what it is that rises."""
+        signed = self.selected[self.direction[self.selected] != 0]
+        if not len(signed):
+            return ""
+        columns = (self.problem.table.columns[j] for j in self.problem.candidates[np.isin(self.problem.places, signed)])
+        pairs = [
+            f"{column.name} from {column.levels[0]!r} to {column.levels[1]!r}"
+            for column in columns
+            if column.levels is not None and len(column.levels) == 2
+        ]
+        more = f"; and {len(pairs) - _PAIRS_SHOWN} more, each to its second label" if len(pairs) > _PAIRS_SHOWN else ""
+        labels = f" Labels go up as follows: {'; '.join(pairs[:_PAIRS_SHOWN])}{more}." if pairs else ""
+        return f"+ is a rise and - is a fall as the variable goes up.{labels}"
+
     def _obstacle(self) -> str:
         W = self.W_draws[0, self._leaders]
         needed, unit = math.ceil(1 / self.fdr - 1e-9), self._unit
@@ -193,7 +209,8 @@ class SelectionResult(Selected):
         lines.append(frame.to_string(index=False, float_format="{:.3g}".format))
         if len(self.selected) > _SHOWN:
             lines.append(f"... and {len(self.selected) - _SHOWN} more")
-        return "\n".join([*lines, *hint])
+        legend = ["", textwrap.fill(self.legend, 100, break_on_hyphens=False)] if self.legend else []
+        return "\n".join([*lines, *legend, *hint])
 
     @property
     def _leaders(self) -> np.ndarray:

@@ -36,6 +36,11 @@ def paragraph(text: str, style: str = "") -> str:
     return f'<p class="{style}">{html.escape(text)}</p>'
 
 
+def paragraphs(*texts: str) -> list[str]:
+    """One for each text that is not empty."""
+    return [paragraph(text) for text in texts if text]
+
+
 def table(frame: pd.DataFrame, scroll: bool = True) -> str:
     text = frame.to_html(index=False, escape=True, float_format="{:.3g}".format, na_rep="", justify="left")
     return f'<div class="scroll">{text}</div>' if scroll else text

@@ -19,7 +19,7 @@ from pyknock.diagnostics.plots import calibration as plot_calibration
 from pyknock.knockoff_filter.plots import training
 from pyknock.knockoff_filter.result import SelectionResult
 from pyknock.locating.result import LocateResult
-from pyknock.reporting.markup import image, page, paragraph, table
+from pyknock.reporting.markup import image, page, paragraph, paragraphs, table
 from pyknock.reporting.sets import set_parts
 
 
@@ -70,11 +70,11 @@ def _test_parts(result: ConditionalTestResult) -> list[str]:
     summary = summarise(result)
     size = forest_size(len(summary.forest_rows()))
     return [
-        paragraph(result.headline + "."),
+        *paragraphs(result.headline + ".", result.about),
         *_hint_parts(result.hint),
         image(result.plot(new_figure(size).add_subplot()), "Effects with their intervals"),
         table(summary.reading_table()),
-        *map(paragraph, [*summary.remarks(), *summary.skipped, summary.explanation()]),
+        *paragraphs(*summary.remarks(), *summary.footnotes()),
     ]
 
 
@@ -85,11 +85,12 @@ def _selection_parts(result: SelectionResult, diagnosis: Diagnosis | None) -> li
     frame = result.to_frame().sort_values("W", ascending=False, kind="stable")
     frame["direction"] = frame.direction.map({1: "+", -1: "\N{MINUS SIGN}", 0: ""})
 
-    parts = [paragraph(repr(result).splitlines()[0] + "."), *_hint_parts(result.hint)]
+    parts = [*paragraphs(repr(result).splitlines()[0] + ".", result.about), *_hint_parts(result.hint)]
     if diagnosis is not None:
         parts.append(paragraph(f"Diagnosis: {diagnosis.verdict}. {diagnosis.message}", f"verdict {diagnosis.verdict}"))
     parts += ["<h2>Selected variables</h2>", image(result.plot("W", new_axes()), "The statistic W")]
     parts.append(paragraph(result.reason) if result.reason else table(frame[frame.selected].drop(columns="selected")))
+    parts += paragraphs(result.legend)
     if result.n_draws > 1:
         parts.append(image(result.plot("frequency", new_axes()), "Selection frequencies"))
     parts.append(f"<details><summary>All {len(frame):,} variables</summary>{table(frame)}</details>")

@@ -7,11 +7,11 @@ import pandas as pd
 from pyknock._plotting import new_figure
 from pyknock.locating.plots import figure_size, probability_text
 from pyknock.locating.result import ASSUMPTION, LocateResult
-from pyknock.reporting.markup import image, paragraph, table
+from pyknock.reporting.markup import image, paragraph, paragraphs, table
 
 
 def set_parts(result: LocateResult) -> list[str]:
-    parts = [paragraph(result.headline), paragraph(result.legend)]
+    parts = paragraphs(result.headline, result.about, result.legend)
     if len(result.sets):
         parts += ["<h2>Sets</h2>", table(_sets(result), scroll=False)]
     parts.append(image(result.plot(new_figure(figure_size(result)).add_subplot()), "Inclusion probabilities"))

@@ -22,7 +22,7 @@ def outcome_names(y: Any) -> list[str]:
     if is_survival(y):
         return list(y.dtype.names)
     labels = list(y.columns) if hasattr(y, "columns") and not isinstance(y, pd.Series) else [getattr(y, "name", None)]
-    return labels if all(isinstance(label, str) and label for label in labels) else []
+    return list(map(str, labels)) if all(isinstance(label, str) and label for label in labels) else []
 
 
 def count_events(response: Response | None) -> int | None:

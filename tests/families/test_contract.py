@@ -83,7 +83,7 @@ def test_the_effect_is_found_and_printed_by_its_name(name, rng):
         assert result.selected.tolist() == [0]
         assert effect.meaning
         assert effect.meaning in " ".join(repr(result).split())
-        assert (effect.ratio or "effect") in repr(result).splitlines()[3]
+        assert (effect.ratio or "effect") in repr(result).split("\n\n")[1].splitlines()[0]
 
 
 def test_clusters_of_one_row_keep_the_likelihood_the_effect_and_the_tails(name, rng):
