@@ -84,8 +84,8 @@ class Table:
         return True
 
     def take(self, rows: np.ndarray) -> Table:
-        """The table with only these ascending rows."""
-        if len(rows) == len(self.values):
+        """The table with only these rows, in this order."""
+        if np.array_equal(rows, np.arange(len(self.values))):
             return self
         source = self.source if isinstance(self.source, np.ndarray) else self.source.iloc[rows]
         clusters = None if self.clusters is None else self.clusters[rows]
