@@ -81,8 +81,13 @@ class SingleIndex(Family):
     """
 
     rows: np.ndarray | slice = slice(None)
+    regression: str  # What its regression is called.
+    size_per_term: float = 2.0  # What one regression on all variables needs. Checked by benchmarks.effects.
     n_cases: float
     size: float
+    robust: ClassVar[bool] = (
+        False  # Whether `null_law` estimates the variance, as it must where the mean leaves it open.
+    )
     row_by_row: ClassVar[bool] = True  # Whether the likelihood is a product over rows, as a partial one is not.
 
     @abstractmethod
@@ -112,6 +117,23 @@ class SingleIndex(Family):
     def dispersion(self, working: Working) -> float:
         """The variance of a score per unit of its curvature."""
         return 1.0
+
+    def firth_residual(self, working: Working, terms: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+        """The gradient in eta of half the log-determinant of the curvature in ``terms``, whose ``inverse`` is given."""
+        return np.sum(inverse @ terms * terms, axis=0) * self.weight_slopes(working) / 2
+
+    def weight_slopes(self, working: Working) -> np.ndarray | float:
+        """The derivative of each row's weight in its linear predictor."""
+        return 0.0
+
+    def is_overdispersed(self, working: Working, dof: float) -> bool:
+        """Whether the residuals, with ``dof`` degrees of freedom, are clearly larger than the likelihood has them."""
+        return False
+
+    def overfitting(self, count: int) -> float:
+        """By how much a fit of ``count`` terms makes a further chi-squared too large."""
+        n = len(self.response.values)
+        return n / max(n - count, 1)
 
     def with_shape(self, eta: np.ndarray) -> SingleIndex:
         """The family with its further parameters estimated at ``eta``: itself, if it has none."""

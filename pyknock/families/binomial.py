@@ -32,6 +32,7 @@ class Binomial(SingleIndex):
     """Two classes, by logistic regression."""
 
     effect = OddsRatio("odds ratio", "An odds ratio is that of")
+    regression = "logistic regression"
     categorical = True
 
     def __init__(self, response: Response, rows: np.ndarray | slice = slice(None)) -> None:
@@ -59,6 +60,9 @@ class Binomial(SingleIndex):
     def working(self, eta: np.ndarray) -> Working:
         mean = 1 / (1 + np.exp(np.minimum(-eta, 500)))
         return Working(self.y - mean, np.maximum(mean * (1 - mean), 1e-8))
+
+    def weight_slopes(self, working: Working) -> np.ndarray:
+        return working.weights * (1 - 2 * (self.y - working.residual))
 
     def noise(
         self, working: Working, directions: np.ndarray, residual: np.ndarray, dof: float

@@ -79,8 +79,8 @@ class Clustered(SingleIndex):
     def __init__(self, inner: SingleIndex, clusters: np.ndarray, eta: np.ndarray) -> None:
         super().__init__(inner.response)
         self.inner, self.effect, self.rows, self.linear = inner, inner.effect, inner.rows, inner.linear
-        self.n_cases, self.size = inner.n_cases, inner.size
-        self.members = Members(clusters[inner.rows])
+        self.n_cases, self.size, self.regression = inner.n_cases, inner.size, inner.regression
+        self.size_per_term, self.members = inner.size_per_term, Members(clusters[inner.rows])
         self.correlation = _correlation(inner.working(eta), self.members, inner.row_by_row)
         self.working_correlation = self.correlation if inner.row_by_row else 0.0
 
@@ -113,6 +113,9 @@ class Clustered(SingleIndex):
         working = ClusteredWorking(plain.residual, plain.weights, plain, self.members, shares)
         residual = working.weigh((plain.residual / plain.weights)[None])[0]
         return ClusteredWorking(residual, plain.weights, plain, self.members, shares)
+
+    def firth_residual(self, working: Working, terms: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+        return self.inner.firth_residual(getattr(working, "plain", working), terms, inverse)
 
     def dispersion(self, working: Working) -> float:
         if not self.inner.row_by_row:

@@ -17,7 +17,9 @@ from pyknock.families.rows import RowLikelihood, counts
 from pyknock.families.variance import Noise, NullLaw
 from pyknock.families.working import Working
 
-_RANGE = 12.0  # Of a log hazard about its mean. Risk sets are differences of sums, which a wider one would spoil.
+# Of a log hazard about its mean. With strata or late entry, risk sets are differences of sums, which a wide range would
+# spoil. The lasso and the sampler keep to the narrow one throughout.
+_NARROW_RANGE, _WIDE_RANGE = 12.0, 150.0
 
 
 class RiskSets:
@@ -89,6 +91,8 @@ class Cox(SingleIndex):
     """Times to an event. Tied times get Breslow's approximation, or with ``efron`` Efron's."""
 
     effect = Effect("hazard ratio", "A hazard ratio multiplies the hazard", "the hazard")
+    regression = "Cox regression"
+    size_per_term = 6.0
     takes = ("strata",)
     survival = categorical = True
     row_by_row = False
@@ -97,6 +101,7 @@ class Cox(SingleIndex):
         super().__init__(response)
         self.event, self.efron = response.values, efron
         self.sets = RiskSets(response, efron)
+        self.range = _WIDE_RANGE if efron and not self.sets.first.any() else _NARROW_RANGE
         self.n_cases = self.event.sum()
         self.size = min(2 * self.n_cases, len(self.event))
 
@@ -123,6 +128,22 @@ class Cox(SingleIndex):
         # A martingale residual jumps by one, as a count does.
         return NullLaw(np.eye(len(directions)) * len(noise) / dof, np.inf, Noise(working.weights, 1.0, 1.0))
 
+    def firth_residual(self, working: Working, terms: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+        """In each risk set, half a row's share of the risk times its squared distance from the mean, less the mean one.
+
+        Distances are under the ``inverse``. This is the penalty of Heinze and Schemper (2001).
+        """
+        assert isinstance(working, CoxWorking)
+        solved, means, per_risk = inverse @ terms, working.means(terms), 1 / working.totals
+        squares = np.sum(solved * terms, axis=0)
+        common = 2 * np.sum(means @ inverse * means, axis=1) - working.means(squares[None])[:, 0]
+        cross = np.sum(solved.T * self.sets.row_sums(means * per_risk[:, None]), axis=1)
+        return (working.weights * squares + working.risk * (self.sets.row_sums(common * per_risk) - 2 * cross)) / 2
+
+    def overfitting(self, count: int) -> float:
+        """The fitted slopes spread the risks too far as well. The square is a judgement, from benchmarks.effects."""
+        return super().overfitting(count) ** 2
+
     def draw_rows(self, eta: np.ndarray, last: RowLikelihood | None, rng: np.random.Generator) -> RowLikelihood:
         """Given a jump of the baseline hazard at each event, the events are Poisson counts.
 
@@ -143,5 +164,5 @@ class Cox(SingleIndex):
         return self.null_residual()
 
     def _risks(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        risk = np.exp(np.clip(eta - eta.mean(), -_RANGE, _RANGE))
+        risk = np.exp(np.clip(eta - eta.mean(), -self.range, self.range))
         return risk, np.maximum(self.sets.sums(risk), 1e-6 * risk[self.sets.rows])

@@ -20,7 +20,9 @@ class Gaussian(SingleIndex):
     """Any numeric outcome, by least squares. Nothing here assumes that its noise is normal."""
 
     effect = Effect(None, "An effect is the change in the mean of y")
-    linear = True
+    regression = "linear regression"
+    size_per_term = 4 / 3
+    linear = robust = True
 
     def __init__(self, response: Response) -> None:
         super().__init__(response)

@@ -14,6 +14,7 @@ from pyknock.families.rows import RowLikelihood, metropolis_step
 from pyknock.families.variance import NullLaw, robust_law
 from pyknock.families.working import Working
 
+_OVERDISPERSED = 2.33  # A z-score that one Poisson outcome in a hundred exceeds.
 _LOG_SIZES = (-4.0, 12.0)  # Of a negative binomial: from a variance of 50 squared means to a Poisson's.
 # Real counts have longer tails than a negative binomial, and a few huge ones would make discoveries. So the sampler
 # lets a row's mean be several-fold higher. The figures are judgements.
@@ -25,11 +26,13 @@ class Poisson(SingleIndex):
 
     effect = Effect("rate ratio", "A rate ratio multiplies the rate", "the rate")
     takes = ("exposure",)
+    robust = True
 
     def __init__(self, response: Response, excess: float = 0.0) -> None:
         super().__init__(response)
         y = response.values
         self.y, self.excess = y, excess
+        self.regression = "negative binomial regression" if excess else "Poisson regression"
         self.exposure = response.by_row.get("exposure", np.ones(len(y)))
         self.n_cases = int(np.count_nonzero(y))
         self.size = min(2 * self.n_cases, len(y))
@@ -57,6 +60,16 @@ class Poisson(SingleIndex):
         mean = self.mean(eta)
         inflation = 1 + self.excess * mean
         return Working((self.y - mean) / inflation, mean / inflation)
+
+    def weight_slopes(self, working: Working) -> np.ndarray:
+        return working.weights * (1 - self.excess * working.weights)
+
+    def is_overdispersed(self, working: Working, dof: float) -> bool:
+        """By Pearson's statistic, and by the score test of a negative binomial (Dean and Lawless, 1989)."""
+        mean = working.weights
+        excess = working.residual**2 * len(mean) / dof - self.y
+        scales = np.array([np.ones(len(mean)), 1 / np.maximum(mean, 1)])
+        return bool(np.any(scales @ excess > _OVERDISPERSED * np.sqrt(2 * scales**2 @ mean**2)))
 
     def with_shape(self, eta: np.ndarray) -> Poisson:
         """With the ``excess`` at which squared residuals match their variances, each weighted as in a score."""

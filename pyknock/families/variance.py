@@ -10,8 +10,9 @@ from scipy import linalg
 from pyknock.families.working import Working
 
 # A judgement, checked by the `unequal` outcomes of benchmarks.real: a sandwich variance is lowered by this many of
-# its own standard errors. Taken at face value, its noise would cost power where the variances are equal.
-_CHANCE = 0.5
+# its own standard errors. Taken at face value, its noise would cost power where the variances are equal. Unequal
+# variances of any kind raise the kurtosis, so the number falls as the z-score of that rises.
+_CHANCE, _KURTOSIS = (2.0, 0.5), (1.0, 3.0)
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,9 @@ def sandwich(directions: np.ndarray, errors: np.ndarray) -> np.ndarray:
     contributions = directions * (errors / (1 - leverage))
     values, vectors = np.linalg.eigh(contributions @ contributions.T)
     rows = 1 / np.sum(np.square(np.square(vectors.T @ directions)), axis=1)
-    excess = np.maximum(values - 1 - _CHANCE * np.sqrt(2 / rows), 0)
+    kurtosis = np.mean(errors**4) / (np.mean(errors**2) ** 2 + 1e-300) - 3
+    chance = np.interp(kurtosis * np.sqrt(len(errors) / 24), _KURTOSIS, _CHANCE)
+    excess = np.maximum(values - 1 - chance * np.sqrt(2 / rows), 0)
     return (vectors * (1 + excess)) @ vectors.T
 
 
