@@ -14,6 +14,8 @@ from pyknock.families.working import Working
 # A judgement: the share of the outcome's information that the ridge regression may use up.
 _RIDGE_SHARE = 0.08
 _ROWS_PER_PENALTY = 1000
+_SLIGHT = 1e-6  # The penalty per row of a free term, which may repeat a fitted one.
+INFORMATION_PER_LINE = 3  # A judgement: with so many rows for each, no line is shrunk, as in a plain regression.
 MAX_CONTROLS = 1200  # Their cost grows with the square of their number.
 
 
@@ -22,27 +24,29 @@ class Ridge:
     """A ridge regression on standardised terms, each of one of the ``groups``.
 
     The ``controls`` x rows are the terms themselves, or their principal components if there are ``loadings``, terms x
-    components. With a component for every row, that is the same regression at less cost.
+    components. With a component for every row, that is the same regression at less cost. The first ``n_free`` terms
+    have next to no penalty.
     """
 
     controls: np.ndarray
     groups: np.ndarray
     penalty: float
     loadings: np.ndarray | None = None
+    n_free: int = 0
 
     @classmethod
-    def of(cls, terms: np.ndarray, groups: np.ndarray, size: float) -> Ridge:
+    def of(cls, terms: np.ndarray, groups: np.ndarray, size: float, n_free: int = 0) -> Ridge:
         """For an outcome of this ``size``.
 
         The penalty is the number of terms, as if they had equal shares in a signal as large as the noise. Where rows
         are few it is raised, since each degree of freedom that the terms take is lost to the test.
         """
-        ridge = cls(terms, groups, float(len(terms)))
+        ridge = cls(terms, groups, float(len(terms)), n_free=n_free)
         if len(terms) > (count := min(terms.shape[1], MAX_CONTROLS)):
             loadings, lengths, components = randomized_svd(terms, count, n_iter=1, random_state=0)
-            ridge = replace(ridge, controls=lengths[:, None] * components, loadings=loadings)
-        if len(terms) > _RIDGE_SHARE * size:
-            values, penalty = np.linalg.eigvalsh(ridge.gram), ridge.penalty
+            ridge, n_free = cls(lengths[:, None] * components, groups, ridge.penalty, loadings), 0
+        if len(terms) - n_free > _RIDGE_SHARE * size:
+            values, penalty = np.linalg.eigvalsh(ridge.gram[n_free:, n_free:]), ridge.penalty
             while np.sum(values / (values + penalty)) > _RIDGE_SHARE * size:
                 penalty *= 1.2
             ridge = replace(ridge, penalty=penalty)
@@ -55,7 +59,7 @@ class Ridge:
     @cached_property
     def rounded(self) -> np.ndarray:
         """The controls in single precision, whose rounding is nothing beside the penalty unless rows are very many."""
-        few = self.controls.shape[1] < _ROWS_PER_PENALTY * self.penalty
+        few = not self.n_free and self.controls.shape[1] < _ROWS_PER_PENALTY * self.penalty
         return self.controls.astype(np.float32) if few else self.controls
 
     def slopes_of(self, groups: list[int]) -> np.ndarray:
@@ -75,6 +79,7 @@ class Adjustment:
         self.controls = np.vstack([fitted, ridge.controls])
         self.penalty = ridge.penalty * working.weights.mean()
         self.penalties = np.repeat([0.0, self.penalty], [len(fitted), len(ridge.controls)])
+        self.penalties[len(fitted) :][: ridge.n_free] = _SLIGHT * working.weights.sum()
         cross = working.weigh(fitted) @ self.controls.T
         gram = ridge.gram if working.unweighted else working.gram(ridge.rounded)
         whole = np.vstack([cross, np.hstack([cross[:, len(fitted) :].T, gram])])
@@ -111,13 +116,13 @@ class Adjustment:
         outside = (np.eye(len(picks)) - picks @ picks.T) / (self.penalty or 1.0)
         return Part(picks, cross, np.linalg.inv(cross @ picks.T + outside))
 
-    @cached_property
-    def hat_factors(self) -> tuple[np.ndarray, np.ndarray]:
-        """A and B, terms x rows, such that A' B is the hat matrix of the fitted terms under the rows' weights.
+    def hat_factors(self, group: int) -> tuple[np.ndarray, np.ndarray]:
+        """A and B, terms x rows, such that A' B is the hat matrix under the rows' weights, without the ``group``.
 
-        The ridge terms are shrunk too much to hide a row.
+        It is that of the fitted and the free terms. The others are shrunk too much to hide a row.
         """
-        fitted = self.controls[: len(self.groups)] * np.sqrt(self.working.weights)
+        free = len(self.groups) + np.flatnonzero(self.ridge.groups[: self.ridge.n_free] != group)
+        fitted = self.controls[np.r_[: len(self.groups), free]] * np.sqrt(self.working.weights)
         return stable_inverse(fitted @ fitted.T) @ fitted, fitted
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from pyknock._checks import warn
 from pyknock._parallel import jobs_for, run_all
@@ -13,16 +12,18 @@ from pyknock._progress import Progress
 from pyknock._random import stream
 from pyknock._threads import in_threads, one_thread, spans
 from pyknock.conditional.basis import Basis
+from pyknock.conditional.effects.collect import Effects, collect, least_slopes
+from pyknock.conditional.effects.slopes import SlopeFitter
 from pyknock.conditional.findings import Finding, note_on, pvalue_of
 from pyknock.conditional.instruments import expected_terms, make_instruments
 from pyknock.conditional.null_fit import MIN_CASES
-from pyknock.conditional.score import Score, half_width
 from pyknock.conditional.surfaces import unconverged_networks
 from pyknock.conditional.terms import make_terms
 from pyknock.conditional.trees import Trees
 from pyknock.conditional.variables import GroupTests
 from pyknock.data import Response
 from pyknock.data.derived import find_relations, relations_skipped
+from pyknock.families.base import SingleIndex
 from pyknock.families.reading import family_of
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.generators.second_order.fixed import FixedXKnockoffs
@@ -35,18 +36,17 @@ from pyknock.study.problem import Problem
 _CHECKED_FDR, _CHECKED_LEVEL = 0.2, 0.05
 _LEADERS, _LEADERS_TIMES_COLUMNS = (3, 20), 20_000
 _CHECKS_AT_A_TIME = 8  # Between them, the calling thread shows the progress.
-_EFFECT_COLUMNS = ["column", "term", "effect", "lower", "upper", "sd", "se", "dof"]
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """A p-value for each group, ``effects`` with a row for each linear term, and ``notes`` by column of the table.
+    """A p-value for each group, the ``effects``, and ``notes`` by column of the table.
 
     ``skipped`` says in sentences what was too large to do in full.
     """
 
     pvalues: np.ndarray
-    effects: pd.DataFrame
+    effects: Effects
     notes: dict[int, str]
     skipped: tuple[str, ...] = ()
 
@@ -71,8 +71,8 @@ class PreparedTest:
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self.problem, self.rows, self.seed, self.progress = problem, rows, seed, progress
-        table = problem.table.take(rows)
+        self.problem, self.rows, self.progress = problem, rows, progress
+        self.table = table = problem.table.take(rows)
         with one_thread():
             self.terms = make_terms(table, problem.all_groups)
             relations = find_relations(problem.table)
@@ -87,22 +87,23 @@ class PreparedTest:
         expected, *others = run_all(_expected_terms, tasks, jobs_for(n_jobs, generator))
         if others:
             expected = np.mean([expected, *others], axis=0)
-        if len(rows) < expected.shape[1]:
-            expected = expected[:, rows]
+        expected = expected.take(rows, axis=1)
         self.trees = Trees(table, problem.all_groups)
-        self.instruments = make_instruments(table, self.terms, expected, problem.candidates, relations)
+        self.instruments = make_instruments(table, self.terms, expected, problem, relations)
 
-    def __call__(self, response: Response, independence: bool = False, fdr: float = _CHECKED_FDR) -> Evidence:
+    def __call__(
+        self, response: Response, independence: bool = False, fdr: float = _CHECKED_FDR, effects: bool = True
+    ) -> Evidence:
         """With ``independence``, the rows of a cluster get no working correlation.
 
-        Every variable that Benjamini-Hochberg could select at ``fdr`` is checked.
+        Every variable that Benjamini-Hochberg could select at ``fdr`` is checked. ``effects`` can be skipped.
         """
         problem = self.problem
         families = family_of(response).comparisons()
         usable = {label: family for label, family in families if family.n_cases >= MIN_CASES}
         if not usable:
             notes = dict.fromkeys(problem.candidates, f"not tested: y has fewer than {MIN_CASES} cases")
-            return Evidence(np.ones(len(problem.labels)), pd.DataFrame(columns=_EFFECT_COLUMNS), notes)
+            return Evidence(np.ones(len(problem.labels)), Effects(), notes)
         for label, family in families:
             if family.n_cases < MIN_CASES:
                 warn(f"The comparison {label} of y has fewer than {MIN_CASES} cases, so it is left out of the tests.")
@@ -113,12 +114,12 @@ class PreparedTest:
             checked, passed_over = _to_check(pvalues, fdr)
             for group, parts in self._check(tests, {group: findings[group] for group in checked}).items():
                 findings[group], pvalues[group] = parts, max(pvalues[group], pvalue_of(parts))
+            found = self._effects(usable, tests, findings, pvalues, fdr) if effects and findings else Effects()
 
-        effects, notes = [], dict(self.instruments.notes)
+        notes = dict(self.instruments.notes)
         for group, parts in findings.items():
-            for label, part in zip(usable, parts, strict=True):
-                effects += self._effects(group, part.score, label)
-            if note := note_on(parts, problem, self.rows):
+            note = note_on(parts, problem, self.rows)
+            if note := note if note.startswith("not") else "; ".join(filter(None, [note, *found.notes.get(group, [])])):
                 for j in problem.candidates[problem.groups == group]:
                     notes[j] = f"{notes[j]}; {note}" if j in notes and not note.startswith("not") else note
         skipped = [*self.skipped, *(sentence for each in tests for sentence in each.skipped())]
@@ -127,8 +128,7 @@ class PreparedTest:
                 f"Dominant rows and missed shapes were not searched for behind {passed_over} of the p-values under "
                 f"{_CHECKED_LEVEL}, which are too large to be selected."
             )
-        frame = pd.DataFrame(effects, columns=_EFFECT_COLUMNS).sort_values("column", kind="stable", ignore_index=True)
-        return Evidence(pvalues, frame, notes, tuple(dict.fromkeys(skipped)))
+        return Evidence(pvalues, found, notes, tuple(dict.fromkeys(skipped)))
 
     def _test(self, tests: list[GroupTests]) -> tuple[dict[int, list[Finding]], np.ndarray]:
         findings, pvalues = {}, np.ones(len(self.problem.labels))
@@ -142,7 +142,8 @@ class PreparedTest:
 
     def _check(self, tests: list[GroupTests], findings: dict[int, list[Finding]]) -> dict[int, list[Finding]]:
         def check(group: int) -> list[Finding]:
-            variable, rng = self.instruments.variable(group, self.terms, pure=True), stream(self.seed, f"check {group}")
+            # Its halves of the rows and its networks' starts are arbitrary. They are fixed, whatever the seed.
+            variable, rng = self.instruments.variable(group, self.terms, pure=True), stream(0, "check")
             pairs = zip(tests, findings[group], strict=True)
             return [each.check(variable, first, self.trees, rng) for each, first in pairs]
 
@@ -153,21 +154,23 @@ class PreparedTest:
                 bar.advance(span.stop - span.start)
         return dict(zip(groups, checked, strict=True))
 
-    def _effects(self, group: int, score: Score, comparison: str) -> list[tuple[object, ...]]:
-        """The rows of `Evidence.effects`, in each column's own units."""
-        terms = self.terms
-        own = self.instruments.groups[group]
-        columns = terms.column[own[terms.linear[own]]]
-        contrasts = [contrast for j in dict.fromkeys(columns) for contrast in terms.bases[j].contrasts()]
-        rows: list[tuple[object, ...]] = []
-        parts = zip(columns, contrasts, score.step, score.error, half_width(score), strict=True)
-        for j, contrast, slope, error, width in parts:
-            scale = terms.bases[j].scale
-            sd = scale if terms.bases[j].knots is not None else np.nan
-            term = f"{contrast}; y: {comparison}" if comparison else contrast
-            bounds = np.array([slope, slope - width, slope + width]) / scale
-            rows.append((j, term, *bounds, sd, error / scale, score.dof))
-        return rows
+    def _effects(
+        self,
+        families: dict[str, SingleIndex],
+        tests: list[GroupTests],
+        findings: dict[int, list[Finding]],
+        pvalues: np.ndarray,
+        fdr: float,
+    ) -> Effects:
+        problem, terms, slopes = self.problem, self.terms, {}
+        columns = np.union1d(problem.candidates, problem.adjusted)
+        for k, (label, family) in enumerate(families.items()):
+            fitter = SlopeFitter(family, tests[k], self.table, columns)
+            own = {group: parts[k] for group, parts in findings.items()}
+            slopes[label] = fitter(own, lambda group: self.instruments.variable(group, terms))
+        lines = {group: own[terms.linear[own]] for group, own in self.instruments.groups.items()}
+        least = least_slopes(terms, lines, findings, pvalues, fdr)
+        return collect(problem, self.rows, terms, np.sort(np.concatenate(list(lines.values()))), slopes, least)
 
 
 def _to_check(pvalues: np.ndarray, fdr: float) -> tuple[list[int], int]:

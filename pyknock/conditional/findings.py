@@ -8,6 +8,7 @@ import numpy as np
 
 from pyknock._checks import listing
 from pyknock.conditional.score import Score, combined_pvalue
+from pyknock.conditional.shapes import Shapes
 from pyknock.study.problem import Problem
 
 _CARRYOVER = (
@@ -22,7 +23,7 @@ class Finding:
 
     It leaves out the rows with a gap in the groups of ``gaps``, and the ``dominant`` rows. ``rival`` is the score under
     working independence, where this one seems biased. ``surface`` lists the groups over which y and the variable share
-    a pattern that could be followed only roughly.
+    a pattern that could be followed only roughly. ``shapes`` are the rules and surfaces that the check added.
     """
 
     score: Score
@@ -30,6 +31,7 @@ class Finding:
     dominant: tuple[int, ...] = ()
     rival: Score | None = None
     surface: tuple[int, ...] = ()
+    shapes: Shapes | None = None
 
 
 def pvalue_of(parts: list[Finding]) -> float:

@@ -11,7 +11,7 @@ from pyknock.families.base import SingleIndex
 from pyknock.families.working import Working
 
 # A judgement: the chi-squared that a further term of a variable in the model needs. Most effects are not straight.
-_FURTHER_TERM = 7.0
+FURTHER_TERM = 7.0
 
 
 def entry_bar(count: np.ndarray) -> np.ndarray:
@@ -60,7 +60,7 @@ class Pool:
             bars[(self.groups == barred).any(axis=1)] = np.inf
         single = (self.groups[:, 0] == self.groups[:, 1]) & np.isfinite(bars)
         scores, unexplained, dispersion = self.scores.copy(), np.diag(self.gram).copy(), self.dispersion
-        overlaps = np.empty((room, len(bars)))
+        overlaps = np.empty((max(room, 0), len(bars)))
         chosen: list[int] = []
         for k in range(room if len(bars) else 0):
             gains = np.where(unexplained > self.floor, scores**2 / np.maximum(unexplained, self.floor), 0.0)
@@ -75,11 +75,16 @@ class Pool:
             if best < self.n_linear:
                 entered = sum(term < self.n_linear for term in chosen)
                 lowered = bars[: self.n_linear] - 2 * np.log((entered + 1) / entered)
-                bars[: self.n_linear] = np.maximum(lowered, _FURTHER_TERM)
-            bars[single & (self.groups[:, 0] == self.groups[best, 0])] = _FURTHER_TERM
+                bars[: self.n_linear] = np.maximum(lowered, FURTHER_TERM)
+            bars[single & (self.groups[:, 0] == self.groups[best, 0])] = FURTHER_TERM
             if self.family.linear:
                 dispersion = max(dispersion - gains[best] / len(self.terms[0]), 1e-9 * self.dispersion)
         return chosen
+
+    def chi_squared(self, chosen: list[int]) -> float:
+        """Of the score test of these terms together."""
+        scores = self.scores[chosen]
+        return float(scores @ stable_inverse(self.gram[np.ix_(chosen, chosen)]) @ scores / self.dispersion)
 
 
 def stable_inverse(gram: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+from scipy import special
 
 from pyknock.conditional.adjustment import Adjustment
 from pyknock.conditional.score import Score
@@ -16,35 +17,44 @@ _LIMITS = (1.0, 2.0, 9.0, 16.0)
 _EACH = 0.5  # What each row of a set must add, lest ordinary rows be named along with a far one.
 _APART = 1.25  # A judgement: rows that give less than this multiple of the next one are just the first of several.
 _LEAST_SHARE = 0.2  # A judgement: rows that give no more of a score than this do not make it, however large it is.
+_OUTLIER_LEVEL = 0.05  # Of Bonferroni's test of the largest studentised residual.
 _CANDIDATES = 5  # Rows by their own contribution, and as many by leverage: far rows can hide each other.
 
 
-def dominant_rows(adjustment: Adjustment, direction: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """Positions of the rows that make the score of ``direction``. It and the ``residual`` are adjusted.
+def dominant_rows(adjustment: Adjustment, group: int, direction: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Positions of the rows that make the score of the ``group``'s ``direction``. It and the ``residual`` are adjusted.
 
     Without the rows S, a score falls by d[S] (I - H[S, S])^-1 r[S], where H is the hat matrix (Cook and Weisberg,
     1982). So this includes what the rows do through the slopes of the controls.
+
+    Each must also be an outlier in y. With ordinary residuals, rows give no more than the null law allows for.
     """
     working = adjustment.working
     contributions = working.contributions(direction[None], residual)[0]
-    solved, fitted = adjustment.hat_factors
+    solved, fitted = adjustment.hat_factors(group)
     leverage = np.einsum("ij,ij->j", solved, fitted)
     alone = contributions / np.maximum(1 - leverage, 1e-6)
     rows = np.union1d(*(np.argsort(-x, kind="stable")[:_CANDIDATES] for x in (alone, leverage)))
     root = np.sqrt(working.weights[rows] + 1e-12)
     d, r, hat = direction[rows] * root, residual[rows] / root, solved[:, rows].T @ fitted[:, rows]
+    dof, spread = len(residual) - leverage.sum(), working.weights @ (1 - leverage)
     best, chosen = 0.0, rows[:0]
     falls_of: dict[tuple[int, ...], float] = {(): 0.0}
     for count, limit in enumerate(_LIMITS, 1):
         members = list(combinations(range(len(rows)), count))
         sets = np.array(members)
         spare = (1 + 1e-6) * np.eye(count) - hat[sets[:, :, None], sets[:, None, :]]
-        falls = np.sum(d[sets] * np.linalg.solve(spare, r[sets, None])[..., 0], axis=1)
+        inverse = np.linalg.inv(spare)
+        deleted = (inverse @ r[sets, None])[..., 0]
+        falls = np.sum(d[sets] * deleted, axis=1)
+        left, squares = max(dof - count, 1), np.sum(root[sets] ** 2 * r[sets] * deleted, axis=1, keepdims=True)
+        variances = (residual @ residual - squares) / (spread * left / dof + 1e-300) * inverse.diagonal(0, 1, 2)
+        ordinary = deleted**2 <= special.stdtrit(left, _OUTLIER_LEVEL / 2 / len(residual)) ** 2 * variances
         falls_of.update(zip(members, falls, strict=True))
         weakest = falls - [max(map(falls_of.__getitem__, combinations(each, count - 1))) for each in members]
         error = _error_without(rows[sets], contributions, direction, residual, working.weights)
         excess = falls / error - limit
-        excess[(falls < _LEAST_SHARE * contributions.sum()) | (weakest < _EACH * error)] = 0
+        excess[(falls < _LEAST_SHARE * contributions.sum()) | (weakest < _EACH * error) | ordinary.any(axis=1)] = 0
         if excess.max() > best:
             best, chosen = excess.max(), rows[sets[excess.argmax()]]
     return chosen

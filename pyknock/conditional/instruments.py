@@ -18,12 +18,14 @@ from pyknock._checks import listing
 from pyknock._threads import spans
 from pyknock.conditional.basis import MIN_LEVEL_ROWS, Basis
 from pyknock.conditional.forward import Pool, entry_bar
-from pyknock.conditional.null_fit import Variable
+from pyknock.conditional.null_fit import Regressed, Variable
+from pyknock.conditional.regressed import regressed_terms
 from pyknock.conditional.terms import Terms, centred
 from pyknock.data import Response, Table
 from pyknock.data.derived import Relation
 from pyknock.families import NUMBERS
 from pyknock.families.gaussian import Gaussian
+from pyknock.study.problem import Problem
 
 # A judgement: where the other columns leave less than this share of a column's variance, what is left is more
 # likely an error of the generator than information.
@@ -39,12 +41,14 @@ class Instruments:
 
     ``groups`` lists the terms by which each group can be tested, the linear ones first. ``notes`` says for each
     column why it is not tested, or only in part. ``pure`` is whether the double selection has been made.
+    ``regressed`` are instruments that owe nothing to the generator, unless the table is too wide for them.
     """
 
     values: np.ndarray
     groups: dict[int, np.ndarray]
     notes: dict[int, str]
     pure: bool
+    regressed: Regressed | None
 
     def variable(self, group: int, terms: Terms, pure: bool = False) -> Variable:
         """With ``pure``, the double selection is made now if it was put off."""
@@ -53,7 +57,9 @@ class Instruments:
         if pure and not self.pure:
             values = _purified(values, own, terms)
         seen = terms.seen[np.unique(terms.column[own])].any(axis=0)
-        return Variable(group, terms.values[own].astype(float), values.astype(float), terms.linear[own].sum(), seen)
+        regressed = None if self.regressed is None else self.regressed.take(own)
+        tested = terms.values[own].astype(float)
+        return Variable(group, tested, values.astype(float), terms.linear[own].sum(), seen, regressed)
 
 
 def expected_terms(bases: list[Basis], n: int, redraws: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
@@ -69,14 +75,14 @@ def expected_terms(bases: list[Basis], n: int, redraws: Iterable[tuple[np.ndarra
 
 
 def make_instruments(
-    table: Table, terms: Terms, expected: np.ndarray, candidates: np.ndarray, relations: list[Relation]
+    table: Table, terms: Terms, expected: np.ndarray, problem: Problem, relations: list[Relation]
 ) -> Instruments:
     """``expected`` comes from `expected_terms`, and is overwritten."""
     places, notes = _places(terms.bases), {}
     groups: dict[int, list[int]] = defaultdict(list)
     for basis, span, x, seen in zip(terms.bases, places, columns_of(table.values), terms.seen, strict=True):
         expected[span] = centred(basis.tested(x) - expected[span], seen)
-    for j in candidates:
+    for j in problem.candidates:
         basis, own = terms.bases[j], np.arange(places[j].start, places[j].stop)
         line = own[: basis.n_linear]
         if not basis.n_linear:
@@ -91,10 +97,14 @@ def make_instruments(
                 rare = listing(map(basis.label, basis.rare))
                 notes[j] = f"tested without the level {rare}, which has fewer than {MIN_LEVEL_ROWS} rows"
     ordered = {group: np.array(sorted(own, key=lambda term: not terms.linear[term])) for group, own in groups.items()}
+    regressed = None
     if (pure := len(terms.values) <= _ALL_AT_ONCE) and ordered:
         used = np.concatenate(list(ordered.values()))
         expected[used] = _purified(expected[used], used, terms)
-    return Instruments(expected, ordered, notes, pure)
+        if (straight := regressed_terms(terms, ordered, expected.shape)) is not None:
+            regressed = Regressed(straight, straight.copy(), len(problem.table.values))
+            regressed.curved[used] = _purified(straight[used], used, terms)
+    return Instruments(expected, ordered, notes, pure, regressed)
 
 
 def _purified(instruments: np.ndarray, own: np.ndarray, terms: Terms) -> np.ndarray:

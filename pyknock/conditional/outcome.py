@@ -22,16 +22,16 @@ _MAX_TERMS = 200
 _MAX_ROUNDS = 4
 _SHORTLIST = 600
 _LONGEST_STEP = 5.0  # In any row's linear predictor.
-# Precisions of a normal prior on each standardised coefficient, for outcomes other than Gaussian. A selected model
-# is overfitted, and with few events would leave next to no weight in most rows. An effect needs only to stay finite.
-_PRIOR, WEAK_PRIOR = 4.0, 0.01
+# The precision of a normal prior on each standardised coefficient, for outcomes other than Gaussian. A selected model
+# is overfitted, and with few events would leave next to no weight in most rows. No effect comes from such a fit.
+_PRIOR = 4.0
 
 
 @dataclass(frozen=True)
 class Model:
     """``terms`` x rows, of which the first is the constant, with a row of the ``groups`` that each is made from.
 
-    The ``straight`` terms are the constant and the linear ones.
+    The ``straight`` terms are the constant, the linear ones, and indicators of gaps.
     """
 
     terms: np.ndarray
@@ -42,6 +42,11 @@ class Model:
 
     def uses(self, group: int) -> bool:
         return bool((self.groups == group).any())
+
+    def straight_part(self) -> Model:
+        """Without its other terms, and not yet refitted."""
+        kept, dropped = self.straight, self.coefficients[~self.straight] @ self.terms[~self.straight]
+        return Model(self.terms[kept], self.groups[kept], self.coefficients[kept], self.eta - dropped, kept[kept])
 
     def plus(self, terms: np.ndarray, groups: np.ndarray, straight: np.ndarray | bool = False) -> Model:
         coefficients = np.r_[self.coefficients, np.zeros(len(terms))]
@@ -56,6 +61,8 @@ class Search:
 
     Attributes:
         model: The model that may use every column.
+        pool: The terms that it was selected from.
+        shaped: Which of those are curves or products.
     """
 
     def __init__(self, family: SingleIndex, terms: Terms, forced: np.ndarray) -> None:
@@ -92,7 +99,7 @@ class Search:
         It is selected afresh. Terms that were chosen beside the group would have fitted all noise but its own.
         """
         pool, chosen = self.pool, np.array(self.pool.select(self.room, without), dtype=int)
-        return fit(self.empty.plus(pool.terms[chosen], pool.groups[chosen], chosen < pool.n_linear), self.family)
+        return fit(self.empty.plus(pool.terms[chosen], pool.groups[chosen], ~self.shaped[chosen]), self.family)
 
     def _promise(self, working: Working) -> np.ndarray:
         """The size of each term's correlation with the residual, up to a common factor."""
@@ -111,6 +118,7 @@ class Search:
         which = which[np.argsort(~terms.linear[which], kind="stable")]
         values, groups = self.main_terms(which)
         counts = np.where(terms.linear[which], terms.linear.sum(), len(terms.linear))
+        self.shaped = np.r_[~(terms.linear | terms.gap)[which], np.ones(len(self.products.bars), bool)]
         return Pool(
             np.vstack([values, self.products.values]),
             np.vstack([groups, self.products.groups]),
@@ -123,9 +131,9 @@ class Search:
         )
 
 
-def fit(model: Model, family: SingleIndex, precision: float = _PRIOR) -> Model:
+def fit(model: Model, family: SingleIndex) -> Model:
     """Maximise the likelihood by Newton steps, each halved until it helps."""
-    prior = np.r_[1e-8, np.full(len(model.terms) - 1, 1e-8 if family.linear else precision)]
+    prior = np.r_[1e-8, np.full(len(model.terms) - 1, 1e-8 if family.linear else _PRIOR)]
 
     def objective(each: Model) -> float:
         return family.loss(each.eta) + float(prior @ each.coefficients**2) / 2

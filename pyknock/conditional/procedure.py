@@ -8,6 +8,7 @@ from pyknock._checks import check_choice, check_flag, check_fraction, known_argu
 from pyknock._random import Seed, as_seed
 from pyknock.conditional.evidence import PreparedTest, check_generator
 from pyknock.conditional.result import ConditionalTestResult
+from pyknock.conditional.row_order import in_own_order
 from pyknock.conditional.table import check_confidence
 from pyknock.conditional.trials import ConditionalMethod
 from pyknock.data import ColumnTypes
@@ -84,6 +85,7 @@ def conditional_test(
         fitted = problem.fit(generator, seed, progress)
     if random_state is None and fitted is not generator:
         seed = fitted.seed_
+    rows, response = in_own_order(problem.table, rows, response)
     evidence = PreparedTest(problem, fitted, rows, seed, n_jobs, progress)(response, independence, fdr)
     result = ConditionalTestResult.from_evidence(
         problem,

@@ -91,8 +91,9 @@ class ConditionalTestResult(Selected):
         notes = [""] * len(problem.names)
         for j, place in zip(problem.candidates, problem.places, strict=True):
             notes[place] = evidence.notes.get(j, "")
-        effects = at_level(evidence.effects, 0.95, confidence).drop(columns="column")
-        effects.insert(0, "variable", [problem.table.names[j] for j in evidence.effects.column])
+        found = evidence.effects
+        effects = at_level(found.table, 0.95, confidence).drop(columns="column")
+        effects.insert(0, "variable", [problem.table.names[j] for j in found.table.column])
         pvalues = problem.by_column(evidence.pvalues, np.nan)
         selected = np.flatnonzero(qvalues <= fdr)
         return cls(
@@ -105,6 +106,10 @@ class ConditionalTestResult(Selected):
             problem=problem,
             skipped=evidence.skipped,
             confidence=confidence,
+            model=found.model,
+            adjusted_for=found.adjusted_for,
+            added_terms=found.added_terms,
+            n_fitted=found.n_fitted,
             **rest,
         )
 

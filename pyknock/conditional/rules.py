@@ -21,8 +21,9 @@ _CUTS = 4
 _HELD_OUT = 4.5  # A judgement, checked by benchmarks.nulls: what the best z-scores of the two halves must add up to.
 
 
-def helped_sides(leftover: Leftover, grower: Grower, units: np.ndarray, rng: np.random.Generator) -> list[int]:
-    """Which of the sides trees fit on held-out rows. The halves keep the numbered ``units`` of the rows whole."""
+def helped_sides(leftover: Leftover, grower: Grower, rng: np.random.Generator) -> list[int]:
+    """Which of the sides trees fit on held-out rows. The halves keep the units of the rows whole."""
+    units = leftover.units
     half = (rng.permutation(units.max() + 1) % 2 == 0)[units]
     halves = () if half.all() else (half, ~half)
     fits = [sum(_held_out_fit(grower, side, trained, units) for trained in halves) for side in leftover.sides]

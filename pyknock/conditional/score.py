@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from pyknock.conditional.adjustment import Adjustment
 from pyknock.conditional.cluster_scores import ClusterScores, cluster_scores, limit_clusters
@@ -28,20 +27,22 @@ class Score:
     """Independent normal scores of the ``linear`` terms alone and of ``all_terms``, and what they say of the slopes.
 
     ``step`` is the change of the slopes that brings the linear scores to zero, ``error`` its standard errors, and
-    ``dof`` their degrees of freedom. These are NaN if the linear terms cannot be told apart.
+    ``dof`` their degrees of freedom. ``unit`` is the size at which each slope alone moves the linear scores by 1. These
+    are NaN if the linear terms cannot be told apart.
     """
 
     linear: np.ndarray
     all_terms: np.ndarray
     step: np.ndarray
     error: np.ndarray
+    unit: np.ndarray
     dof: float
     by_cluster: ClusterScores | None = None
 
     @classmethod
     def untested(cls, n_linear: int) -> Score:
         unknown = np.full(n_linear, np.nan)
-        return cls(np.empty(0), np.empty(0), unknown, unknown, np.inf)
+        return cls(np.empty(0), np.empty(0), unknown, unknown, unknown, np.inf)
 
 
 def score_test(
@@ -65,10 +66,11 @@ def score_test(
     response = working.weigh(straight) @ linear.T
     if n_linear < len(linear) or np.linalg.svd(response, compute_uv=False)[-1] < 1e-8:
         unknown = np.full(len(linear), np.nan)
-        return Score(scores, everything, unknown, unknown, law.dof, by_cluster)
+        return Score(scores, everything, unknown, unknown, unknown, law.dof, by_cluster)
     solver = np.linalg.inv(response)
     error = np.sqrt(np.diag(solver @ law.covariance @ solver.T))
-    return Score(scores, everything, solver @ (straight @ working.residual), error, law.dof, by_cluster)
+    unit = np.sum(response * np.linalg.solve(law.covariance, response), axis=0) ** -0.5
+    return Score(scores, everything, solver @ (straight @ working.residual), error, unit, law.dof, by_cluster)
 
 
 def combined_pvalue(parts: list[Score]) -> float:
@@ -90,11 +92,6 @@ def _normal_scores(family: SingleIndex, directions: np.ndarray, working: Working
     pairs = zip(whitened @ working.residual, centred, strict=True)
     scores = np.array([corrected_score(normal_score(t, law.dof), each, law.noise) for t, each in pairs])
     return limit_clusters(family, working, whitened, scores)
-
-
-def half_width(score: Score) -> np.ndarray:
-    """Of the 95% interval of each slope."""
-    return special.stdtrit(min(score.dof, 1e9), 0.975) * score.error
 
 
 def _orthonormal(terms: np.ndarray, working: Working, n_linear: int) -> tuple[np.ndarray, int]:

@@ -11,13 +11,13 @@ from pyknock.conditional.forward import Pool, stable_inverse
 from pyknock.conditional.null_fit import NullFit, Variable
 from pyknock.data.features import standardise
 from pyknock.families.base import SingleIndex
-from pyknock.families.clustered import Clustered
 from pyknock.families.working import Working
 
 _MOST_TERMS, _INFORMATION_PER_TERM = 20, 20  # Judgements: how many terms a side may take at a time.
 # Judgements, checked by benchmarks.nulls and benchmarks.real. Further terms show a bias if they lower the slope by so
 # many standard errors. If they leave less than this share of the variable's information, a bias cannot be ruled out.
-_BIAS, _LEAST_KEPT = 1.25, 0.5
+# The second pair holds where the smooth terms find no clear shape in y.
+_SIGNS_OF_BIAS, _SIGNS_IF_PLAIN = (1.25, 0.5), (2.5, 0.25)
 _ROUNDING = 1e-4
 
 
@@ -55,13 +55,12 @@ class Side:
         terms = standardise(terms.astype(np.float32))
         return terms - (terms @ self.weighted.T @ self.inverse).astype(np.float32) @ self.fitted
 
-    def explaining(self, terms: np.ndarray, bars: np.ndarray, family: SingleIndex) -> list[int]:
+    def explaining(self, terms: np.ndarray, bars: np.ndarray, family: SingleIndex, units: np.ndarray) -> list[int]:
         """The positions of the ``terms`` that forward selection takes. ``bars`` has the chi-squared that each needs.
 
-        In clusters it needs more by the design effect, or trees would learn the clusters by heart.
+        Where rows share their ``units``, it needs more by the design effect, or trees would learn those by heart.
         """
-        if isinstance(family, Clustered):
-            bars = bars * max(np.sum(family.members.sums(self.left) ** 2) / self.weights.sum(), 1)
+        bars = bars * max(np.sum(np.bincount(units, self.left) ** 2) / self.weights.sum(), 1)
         apart = np.arange(2 * len(terms)).reshape(-1, 2)  # No term makes another one's entry easier.
         working, constant = Working(self.left, self.weights), np.ones((1, len(self.left)))
         pool = Pool(self.adjusted(terms), apart, bars, constant, working, self.left, family)
@@ -72,12 +71,14 @@ class Side:
 class Leftover:
     """The two ``sides`` under a ``null`` fit: y, and the mix of the variable's terms that fits y best.
 
-    ``direction`` is that mix of the adjusted instruments, and ``regressor`` that of the adjusted terms.
+    ``direction`` is that mix of the adjusted instruments, and ``regressor`` that of the adjusted terms. Rows that
+    belong together have the same number in ``units``.
     """
 
-    def __init__(self, null: NullFit, variable: Variable) -> None:
+    def __init__(self, null: NullFit, variable: Variable, units: np.ndarray) -> None:
         adjustment, working, model = null.adjustment, null.adjustment.working, null.model
         self.null, self.group, self.weights = null, variable.group, working.weights
+        self.units = units
         own, curved = variable.take(null.family.rows), np.flatnonzero(~model.straight)
         adjusted, residual, _ = adjustment.apply(own.instruments, own.group)
         mix = best_mix(working, adjusted, residual)
@@ -95,24 +96,24 @@ class Leftover:
         That is double selection: it is enough that y or the variable shows a shape clearly.
         """
         return np.array(
-            sorted({k for side in sides for k in side.explaining(terms, bars, self.null.family)}), dtype=int
+            sorted({k for side in sides for k in side.explaining(terms, bars, self.null.family, self.units)}), dtype=int
         )
 
-    def is_biased_beside(self, richer: NullFit) -> bool:
+    def is_biased_beside(self, richer: NullFit, plain: bool) -> bool:
         """Whether the further terms of a ``richer`` fit in the same rows take more than a true effect would lose.
 
         Terms that predict the variable always take some of its information. This is Hausman's (1978) test of whether
         they also lower its slope.
         """
-        working = self.null.adjustment.working
+        working, (errors, least_kept) = self.null.adjustment.working, _SIGNS_IF_PLAIN if plain else _SIGNS_OF_BIAS
         kept = richer.adjustment.apply(self.instrument[None], self.group)[0][0]
         gram = working.gram(np.array([self.direction, kept, self.regressor]))
-        if gram[0, 1] < _LEAST_KEPT * gram[0, 0]:
+        if gram[0, 1] < least_kept * gram[0, 0]:
             return True
         contrast = np.array([gram[1, 2] / (gram[0, 2] + 1e-300), -1, 0])
         shift = (contrast[0] * self.direction - kept) @ self.residual
         variance = abs(contrast @ gram @ contrast) * (self.residual @ self.residual) / self.weights.sum()
-        return bool(shift > _BIAS * np.sqrt(variance))
+        return bool(shift > errors * np.sqrt(variance))
 
 
 def best_mix(working: Working, instruments: np.ndarray, residual: np.ndarray) -> np.ndarray:

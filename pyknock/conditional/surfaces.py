@@ -27,7 +27,7 @@ _UNITS, _INFORMATION_PER_UNIT, _STEPS, _PENALTY = 16, 40, 200, 0.1
 _LEVELS = np.linspace(0.01, 0.99, 99)
 
 
-def shared_columns(leftover: Leftover, grower: Grower, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def shared_columns(leftover: Leftover, grower: Grower, rng: np.random.Generator) -> np.ndarray:
     """The few columns in which what is left of the variable predicts what is left of y in nearby rows, if any."""
     y, x = leftover.sides
     left, rough, of_y, of_x = map(grower.gains, (y.left * x.left, y.rough * x.rough, y.rough, x.rough))
@@ -38,7 +38,7 @@ def shared_columns(leftover: Leftover, grower: Grower, units: np.ndarray, rng: n
     features, column = _features(grower, columns)
     # Ties are broken at random, or all rows of a level would have the same neighbours.
     places = stats.rankdata(features, axis=1) + rng.uniform(-0.5, 0.5, features.shape)
-    scores = [_shared(y, x, places[column < count].T, units) for count in range(2, len(columns) + 1)]
+    scores = [_shared(y, x, places[column < count].T, leftover.units) for count in range(2, len(columns) + 1)]
     return columns[: 2 + np.argmax(scores)] if max(scores) > _SHARED else columns[:0]
 
 

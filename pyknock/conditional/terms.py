@@ -17,14 +17,16 @@ _DOUBLE_ENTRIES = 2**22  # The terms of a larger table are kept in single precis
 class Terms:
     """Centred terms x rows, with zeros in gaps. The terms that are tested come first, column by column.
 
-    ``column`` and ``group`` say where each term comes from, ``linear`` which terms carry effects, and ``rms``
-    is each one's root mean square. ``seen`` is columns x rows, and ``groups`` numbers each column's group.
+    ``column`` and ``group`` say where each term comes from, ``linear`` which terms carry effects, and ``gap``
+    which mark the rows that a column is not seen in. ``rms`` is each one's root mean square. ``seen`` is columns x
+    rows, and ``groups`` numbers each column's group.
     """
 
     values: np.ndarray
     column: np.ndarray
     group: np.ndarray
     linear: np.ndarray
+    gap: np.ndarray
     rms: np.ndarray
     seen: np.ndarray
     groups: np.ndarray
@@ -48,10 +50,12 @@ def make_terms(table: Table, groups: np.ndarray) -> Terms:
     linear = np.zeros(len(column), dtype=bool)
     flags = np.concatenate([np.arange(basis.n_tested) < basis.n_linear for basis in bases])
     linear[: len(flags)] = flags
+    gap, starts = np.zeros(len(column), dtype=bool), len(flags) + np.cumsum([0, *map(len, controls[:-1])])
+    gap[starts[~np.all(seen, axis=1)]] = True
     values = np.vstack(blocks)
     rms = np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
     rms[rms < 1e-7] = 0
-    return Terms(values, column, groups[column], linear, rms, np.array(seen), groups, bases)
+    return Terms(values, column, groups[column], linear, gap, rms, np.array(seen), groups, bases)
 
 
 def centred(block: np.ndarray, seen: np.ndarray) -> np.ndarray:

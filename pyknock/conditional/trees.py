@@ -13,14 +13,14 @@ from pyknock.conditional.shapes import Shapes
 from pyknock.data import Table
 
 # Judgements. The rules are refitted with the rest of the model, so a few full steps do what many short ones would.
-_TREES, _LEAVES, _DEPTH, _LEAF_ROWS = 3, 6, 4, 5
+_TREES, _LEAVES, DEPTH, _LEAF_ROWS = 3, 6, 4, 5
 # Rows that share a bin with a threshold may fall on its wrong side, for y and the variable alike.
 _ROWS_PER_BIN, _COARSE_BINS, _MOST_BINS = 4, 31, 8191
 _SETTINGS = {
     "objective": "none",
     "learning_rate": 1.0,
     "num_leaves": _LEAVES,
-    "max_depth": _DEPTH,
+    "max_depth": DEPTH,
     "min_data_in_leaf": _LEAF_ROWS,
     "min_sum_hessian_in_leaf": _LEAF_ROWS / 2,
     "min_data_per_group": _LEAF_ROWS,
@@ -54,6 +54,11 @@ class Trees:
             ranks[:, j] = np.unique(x, return_inverse=True)[1]
         ranks[np.isnan(self.table.values)] = np.nan
         return ranks
+
+    @cached_property
+    def n_values(self) -> np.ndarray:
+        """Of each column, gaps aside."""
+        return np.nan_to_num(np.fmax.reduce(self.ranks), nan=-1).astype(int) + 1
 
     def booster(self, barred: int, fine: bool) -> Any:
         """One without trees, that may not ask about the ``barred`` group. Coarse bins are enough to see a shape."""
@@ -94,9 +99,9 @@ class Grower:
             structures = [tree["tree_structure"] for tree in self.booster.dump_model(**own)["tree_info"]]
             for structure, leaf in zip(structures, leaves.reshape(len(leaves), -1)[self.rows].T, strict=True):
                 nodes += [(inside, columns) for inside, columns in _nodes(structure, leaf, ()) if columns]
-        groups = [np.resize(self.trees.groups[list(columns)], _DEPTH) for _, columns in nodes]
+        groups = [np.resize(self.trees.groups[list(columns)], DEPTH) for _, columns in nodes]
         inside = np.array([inside for inside, _ in nodes], dtype=bool).reshape(-1, len(weights))
-        return Shapes(inside, np.array(groups, dtype=int).reshape(-1, _DEPTH))
+        return Shapes(inside, np.array(groups, dtype=int).reshape(-1, DEPTH))
 
     def _boost(self, residual: np.ndarray, weights: np.ndarray) -> None:
         objective = _Squares(len(self.trees.ranks), self.rows, residual, weights)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyknock.conditional.evidence import PreparedTest
+from pyknock.conditional.row_order import sorted_rows
 from pyknock.families.reading import read_response
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.multiplicity.bh import bh_qvalues
@@ -21,9 +22,12 @@ class ConditionalMethod:
     def trial(
         self, problem: Problem, generator: KnockoffGenerator, *, fdr: float, seed: int, n_jobs: int | None, **_: Any
     ) -> Trial:
-        test = PreparedTest(problem, generator, np.arange(len(problem.table.values)), seed, n_jobs, progress=False)
+        rows = sorted_rows(problem.table, np.arange(len(problem.table.values)), [])
+        test = PreparedTest(problem, generator, rows, seed, n_jobs, progress=False)
         return partial(_one_trial, test, fdr)
 
 
 def _one_trial(test: PreparedTest, fdr: float, rng: np.random.Generator) -> Selects:
-    return lambda y: singletons(bh_qvalues(test(read_response(y), fdr=fdr).pvalues) <= fdr)
+    return lambda y: singletons(
+        bh_qvalues(test(read_response(y).take(test.rows), fdr=fdr, effects=False).pvalues) <= fdr
+    )

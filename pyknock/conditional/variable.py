@@ -13,7 +13,7 @@ from pyknock.conditional.rules import helped_sides, missed_rules
 from pyknock.conditional.score import Score
 from pyknock.conditional.shapes import Leftover, Shapes, best_mix
 from pyknock.conditional.surfaces import missed_surfaces, shared_columns
-from pyknock.conditional.trees import Grower, Trees
+from pyknock.conditional.trees import DEPTH, Grower, Trees
 
 # Judgements, checked by benchmarks.nulls: how often each step may be repeated while it finds something.
 _ROUNDS_OF_ROWS, _ROUNDS_OF_RULES, _ROUNDS_OF_SURFACES = 2, 4, 3
@@ -25,7 +25,7 @@ class VariableTest:
     """Each step may change ``null``, the model of y and its rows, and then scores the variable again."""
 
     def __init__(self, null: NullFit, variable: Variable) -> None:
-        self.variable = variable
+        self.variable, self.n_terms = variable, len(null.model.terms)
         self.gaps: list[int] = []
         self.dominant: list[int] = []
         self.with_dominant: Score | None = None
@@ -52,29 +52,32 @@ class VariableTest:
             self.dominant += np.arange(len(self.variable.seen))[self.null.family.rows][found].tolist()
             self._use(self.null.without(found))
 
-    def adjust_for_shapes(self, trees: Trees, units: np.ndarray, rng: np.random.Generator) -> None:
-        """Add the rules that y or the variable follows, and the surfaces that they share, if those bias the test."""
+    def adjust_for_shapes(self, trees: Trees, units: np.ndarray, rng: np.random.Generator, plain: bool) -> None:
+        """Add the rules that y or the variable follows, and the surfaces that they share, if those bias the test.
+
+        ``plain`` says that the smooth terms found no clear shape in y.
+        """
         if self.z < _NOTHING_LEFT:
             return
         rows, score = self.null.family.rows, self.score
         units = np.unique(units[rows], return_inverse=True)[1]
         scout = Grower(trees, self.variable.group, rows, fine=False)
-        first = latest = Leftover(self.null, self.variable)
+        first = latest = Leftover(self.null, self.variable, units)
 
         def leftover() -> Leftover:
             nonlocal latest
-            latest = latest if latest.null is self.null else Leftover(self.null, self.variable)
+            latest = latest if latest.null is self.null else Leftover(self.null, self.variable, units)
             return latest
 
         def add(shapes: Shapes) -> bool:
             """Returns whether to look further: these shapes mattered, and there is still a discovery."""
             before = leftover()
             self._use(self.null.plus(*shapes))
-            return self.z >= _NOTHING_LEFT and before.is_biased_beside(self.null)
+            return self.z >= _NOTHING_LEFT and before.is_biased_beside(self.null, plain)
 
         # Rules that half follow a surface would hide it from the neighbours, so those are asked first.
-        columns = shared_columns(first, scout, units, rng)
-        helped = [0, 1] if len(columns) else helped_sides(first, scout, units, rng)
+        columns = shared_columns(first, scout, rng)
+        helped = [0, 1] if len(columns) else helped_sides(first, scout, rng)
         if helped:
             grower = Grower(trees, self.variable.group, rows, fine=True)
             for _ in range(_ROUNDS_OF_RULES):
@@ -84,16 +87,23 @@ class VariableTest:
             if self.z < _NOTHING_LEFT or not add(missed_surfaces(leftover(), scout, columns, rng)):
                 break
             self.surface = trees.groups[columns].tolist()
-        if self.null is not first.null and not first.is_biased_beside(self.null):
+        if self.null is not first.null and not first.is_biased_beside(self.null, plain):
             self.null, self.score, self.surface = first.null, score, []
 
-    def finding(self, large_effect: bool) -> Finding:
-        score = self.null.with_large_effect(self.variable, self.score) if large_effect and self.z else self.score
-        rival = rival_score(self.null, self.variable, score)
-        if self.with_dominant is not None:
-            score = with_allowance(score, self.with_dominant)
+    def finding(self) -> Finding:
+        score = self.score if self.with_dominant is None else with_allowance(self.score, self.with_dominant)
+        rival = rival_score(self.null, self.variable, self.score)
         surface = self.surface if self.z > _DOUBT else []
-        return Finding(score, tuple(self.gaps), tuple(self.dominant), rival, tuple(surface))
+        return Finding(score, tuple(self.gaps), tuple(self.dominant), rival, tuple(surface), self._added_shapes())
+
+    def _added_shapes(self) -> Shapes | None:
+        """For all rows. They are at their mean in those that the test left out."""
+        model, added = self.null.model, slice(self.n_terms, None)
+        if len(model.terms) == self.n_terms:
+            return None
+        terms = np.zeros((len(model.terms[added]), len(self.variable.seen)))
+        terms[:, self.null.family.rows] = model.terms[added]
+        return Shapes(terms, np.pad(model.groups[added], [(0, 0), (0, DEPTH - model.groups.shape[1])], "edge"))
 
     def _use(self, null: NullFit | None) -> None:
         if null is None:
@@ -107,6 +117,6 @@ class VariableTest:
         adjusted, residual, _ = adjustment.apply(own.instruments, own.group)
         for instruments in (adjusted[: own.n_linear], adjusted):
             direction = best_mix(adjustment.working, instruments, residual) @ instruments
-            if len(found := dominant_rows(adjustment, direction, residual)):
+            if len(found := dominant_rows(adjustment, own.group, direction, residual)):
                 break
         return found

@@ -11,14 +11,20 @@ comes from the residuals, and its null law is asymptotic.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from pyknock.conditional.adjustment import MAX_CONTROLS, Ridge
+from pyknock.conditional.adjustment import INFORMATION_PER_LINE, MAX_CONTROLS, Ridge
+from pyknock.conditional.blocks import blocks_of
 from pyknock.conditional.carryover import under_independence
+from pyknock.conditional.clear import clear_shapes
 from pyknock.conditional.findings import Finding
 from pyknock.conditional.gaps import Gaps
 from pyknock.conditional.null_fit import NullFit, Variable
-from pyknock.conditional.outcome import Search
+from pyknock.conditional.outcome import Model, Search, fit
+from pyknock.conditional.regressed import MAX_LINES
+from pyknock.conditional.reliance import with_reliance
 from pyknock.conditional.terms import Terms
 from pyknock.conditional.trees import Trees
 from pyknock.conditional.variable import VariableTest
@@ -29,7 +35,10 @@ _KEPT_ENTRIES = 2**25  # The fits without a variable are kept for its check, as 
 
 
 class GroupTests:
-    """Tests variables against one comparison of y, given the others and the columns in ``covariates``."""
+    """Tests variables against one comparison of y, given the others and the columns in ``covariates``.
+
+    ``clear`` is the model with the shapes that y clearly shows, and ``shapes`` is their chi-squared.
+    """
 
     def __init__(
         self, family: SingleIndex, terms: Terms, covariates: np.ndarray, clusters: np.ndarray | None, independence: bool
@@ -38,32 +47,40 @@ class GroupTests:
         search = _search(family, terms, forced, clusters)
         self.search = under_independence(search) if independence else search
         self.family, self.terms, self.model = self.search.family, terms, self.search.model
-        self.units = np.arange(terms.values.shape[1]) if clusters is None else clusters
-        others, groups = self.search.main_terms(self._ridge_terms())
-        self.common = NullFit(self.family, self.model, Ridge.of(others, groups[:, 0], self.family.size))
+        self.clusters = clusters
+        lines = np.flatnonzero(terms.linear & (terms.rms > 0))
+        room = min(self.family.size / INFORMATION_PER_LINE, MAX_LINES)
+        self.clear, self.shapes = clear_shapes(self.search, lines if len(lines) <= room else None)
+        if room < len(lines) <= min(self.family.size / self.family.size_per_term, MAX_CONTROLS):
+            self.clear = clear_shapes(self.search, lines)[0]  # The effects' regression still has room for all lines.
+        others, groups = self.search.main_terms(self._ridge_terms(lines))
+        ridge = Ridge.of(others, groups[:, 0], self.family.size, len(lines) if len(lines) <= room else 0)
+        self.common = NullFit(self.family, self._as_needed(self.model), ridge)
         self.gaps = Gaps(terms, self.common)
         self.started: dict[int, VariableTest] = {}
 
     def test(self, variable: Variable) -> Finding:
-        test = self._start(variable)
+        test = self.start(variable)
         if test.null is not self.common and len(self.started) * test.null.adjustment.controls.size < _KEPT_ENTRIES:
             self.started[variable.group] = test
-        return test.finding(self.model.uses(variable.group))
+        return test.finding()
 
     def check(self, variable: Variable, first: Finding, trees: Trees, rng: np.random.Generator) -> Finding:
         """The costly test. Far rows would mislead the search for shapes, and new shapes may show more rows to avoid."""
         test = self.started.pop(variable.group, None)
-        if test is None or not np.array_equal(test.variable.instruments, variable.instruments):
-            test = self._start(variable)
+        # Only a table too wide for regressed instruments puts off their double selection.
+        if test is None or not (variable.regressed or np.array_equal(test.variable.instruments, variable.instruments)):
+            test = self.start(variable)
         test.avoid_dominant_rows()
         before = test.null
-        test.adjust_for_shapes(trees, self.units, rng)
+        units = blocks_of(trees, variable.group) if self.clusters is None else self.clusters
+        test.adjust_for_shapes(trees, np.arange(len(variable.seen)) if units is None else units, rng, not self.shapes)
         if test.null is not before:
             test.avoid_gaps(self.gaps)
             test.avoid_dominant_rows()
         if np.array_equal(test.score.all_terms, first.score.all_terms):
             return first
-        return test.finding(self.model.uses(variable.group))
+        return test.finding()
 
     def skipped(self) -> list[str]:
         """What was too large to do in full, in sentences."""
@@ -80,22 +97,27 @@ class GroupTests:
             )
         return said
 
-    def _start(self, variable: Variable) -> VariableTest:
-        null = self.common
-        if self.model.uses(variable.group):
-            null = NullFit(self.family, self.search.select(without=variable.group), null.ridge)
-        test = VariableTest(null, variable)
+    def start(self, variable: Variable, null: NullFit | None = None) -> VariableTest:
+        """The first test, by default against a model of y that was selected without the variable."""
+        if null is None and self.model.uses(variable.group):
+            null = replace(self.common, model=self._as_needed(self.search.select(without=variable.group)))
+        null = null or self.common
+        test = VariableTest(null, with_reliance(variable, null, self.shapes))
         test.avoid_gaps(self.gaps)
         return test
 
-    def _ridge_terms(self) -> np.ndarray:
-        """All linear terms, and the curves of the variables in the model as far as the rows allow."""
+    def _as_needed(self, model: Model) -> Model:
+        """Where y shows no clear shape, those in a sparse ``model`` only stand in for the lines that it lacks."""
+        if self.shapes or model.straight.all():
+            return model
+        return fit(model.straight_part(), self.family)
+
+    def _ridge_terms(self, lines: np.ndarray) -> np.ndarray:
+        """All ``lines``, and the curves of the variables in the model as far as the rows allow."""
         terms = self.terms
-        usable = terms.rms > 0
-        linear = np.flatnonzero(terms.linear & usable)
-        curves = np.flatnonzero(~terms.linear & usable & np.isin(terms.group, self.model.groups))
-        room = min(self.family.size / 5, MAX_CONTROLS) - len(linear)
-        return np.r_[linear, curves] if len(curves) <= room else linear
+        curves = np.flatnonzero(~terms.linear & (terms.rms > 0) & np.isin(terms.group, self.model.groups))
+        room = min(self.family.size / 5, MAX_CONTROLS) - len(lines)
+        return np.r_[lines, curves] if len(curves) <= room else lines
 
 
 def _search(family: SingleIndex, terms: Terms, forced: np.ndarray, clusters: np.ndarray | None) -> Search:

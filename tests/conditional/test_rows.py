@@ -90,4 +90,4 @@ def test_the_gaps_of_an_unrelated_column_cost_no_rows():
     y = X[:, 0] ** 2 + 0.5 * X[:, 1] + rng.standard_normal(1000)
     X[:400, 0] = np.nan
     result = conditional_test(X, y, random_state=0)
-    assert (result.notes[1], 1 in result.selected) == ("", True)
+    assert "gap" not in result.notes[1] and 1 in result.selected
