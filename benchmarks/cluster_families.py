@@ -102,7 +102,7 @@ def one_draw(seed: int, name: str, family: str, correlation: str, outcomes: int,
     for repeat in range(outcomes):
         level, truth = make_level(case, X, patient, store.seed_of(own_seed, family, repeat))
         response = replace(read_response(make_y(family, level, case.events), family), by_row={"clusters": patient})
-        pvalues = test(response, correlation == "independence").pvalues
+        pvalues = test(response, correlation == "independence", effects=False).pvalues
         null = pvalues[_LAGGED] if case.lagged else np.delete(pvalues, truth)
         counts = {"nulls": int(np.sum(null < 1)), **{f"under {at}": int(np.sum(null < at)) for at in LEVELS}}
         scores = planted.score_pvalues(pvalues, truth, _TARGET)

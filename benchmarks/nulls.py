@@ -48,7 +48,7 @@ Test = Callable[[np.ndarray, str], np.ndarray]
 def prepared(X: np.ndarray, seed: int) -> Test:
     problem = read_problem(X)
     test = PreparedTest(problem, problem.fit("vae", seed, progress=False), np.arange(len(X)), seed, progress=False)
-    return lambda y, family: test(read_response(y, family)).pvalues
+    return lambda y, family: test(read_response(y, family), effects=False).pvalues
 
 
 def outcome(eta: np.ndarray, family: str, rng: np.random.Generator) -> np.ndarray:

@@ -66,10 +66,10 @@ def one_draw(folder: Path, seed: int, name: str, source: str, draw: int, cells: 
                 W = STATISTICS[statistic](*sides, y, random_state=outcome_seed, groups=groups)
                 scores = store.score(W, truth, target)
             elif method == "test":
-                evidence = tester(read_response(y))
+                evidence = tester(read_response(y), effects=kind in ("few", "linear"))
                 scores = planted.score_pvalues(evidence.pvalues, truth, target)
                 if kind in ("few", "linear"):
-                    scores.update(planted.coverage(table, kind, outcome_seed, evidence.effects))
+                    scores.update(planted.coverage(table, kind, outcome_seed, evidence.effects.table))
             else:
                 scores = planted.score_pvalues(getattr(peers, method)(table, y, outcome_seed), truth, target)
             cell = {"table": name, "source": source, "outcome": kind, "method": method}

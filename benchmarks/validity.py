@@ -49,7 +49,7 @@ def one_draw(hiv: str | None, seed: int, design: str, generator: str, draw: int,
         outcome_seed = store.seed_of(seed, design, draw, kind, repeat)
         y, truth = make_outcome(problem.table, kind, random_state=outcome_seed)
         if generator == "test":
-            scores = planted.score_pvalues(tester(read_response(y)).pvalues, truth, TARGET[kind])
+            scores = planted.score_pvalues(tester(read_response(y), effects=False).pvalues, truth, TARGET[kind])
         else:
             W = STATISTICS[name](pair.X, pair.Xk, y, random_state=outcome_seed, groups=pair.groups)
             scores = store.score(W, truth, TARGET[kind])
