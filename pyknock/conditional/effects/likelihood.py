@@ -15,6 +15,8 @@ _CLOSE = {False: 1e-7, True: 1e-5}  # The chi-squared that a next step would gai
 _LONGEST_STEP = 10.0  # In any row's linear predictor.
 _ALIASED = 1e-10  # The share of the largest curvature below which a combination of terms is taken for constant.
 _DIVERGING = 5.0  # Firth's first step in standard errors. Under separation it grows without limit.
+# A family may limit its linear predictor, and a slope then never converges. It diverges if it spans more than this.
+_RUNAWAY = 24.0
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def maximise(family: SingleIndex, terms: np.ndarray, firth: bool = False, start:
     for _ in range(_STEPS):
         score = white @ (point.working.residual + (point.correction() if firth else 0))
         step = point.inverse @ score
-        if step @ score < _CLOSE[firth] * family.dispersion(point.working):
+        if converged := step @ score < _CLOSE[firth] * family.dispersion(point.working):
             break
         shift = step @ white
         longest = 1.0 if family.linear else min(1.0, _LONGEST_STEP / np.abs(shift).max())
@@ -69,6 +71,8 @@ def maximise(family: SingleIndex, terms: np.ndarray, firth: bool = False, start:
     known = np.where(np.sum(vectors[:, ~kept] ** 2, axis=1) < 1e-8, 1.0, np.nan)
     slopes, correction = known * (basis @ position), point.correction()
     bias = -known * (influence @ correction) / (errors + 1e-300)
+    if not (converged or family.linear):
+        bias = np.where(np.abs(slopes) * np.ptp(terms, axis=1) > _RUNAWAY, np.sign(slopes) * 2 * _DIVERGING, bias)
     return Fit(slopes, known * errors, bias, influence, correction, point.eta, point.working, len(origin) - len(white))
 
 

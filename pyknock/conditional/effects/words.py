@@ -14,8 +14,8 @@ from pyknock.data import Table
 from pyknock.families.base import SingleIndex
 from pyknock.families.clustered import Clustered
 
-SEPARATES = "separates y, as a level without events does, so an effect has no finite estimate and a one-sided interval"
-SEPARATES_JOINTLY = "separates y together with other variables, so only Firth's method gives it a finite effect"
+SEPARATES = "separates y, as a level without events does, so it has no finite estimate, and a one-sided interval"
+SEPARATES_JOINTLY = "is in a regression that separates y, so only Firth's method gives it a finite effect"
 DOMINANT = "the rows that were left out"
 _MOST_LISTED = 8
 
