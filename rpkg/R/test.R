@@ -7,6 +7,11 @@
 #' relation it is an average slope, and can be near zero while the p-value is small. Intervals are not adjusted
 #' for selection. Benjamini-Hochberg assumes that the tests are independent or positively dependent.
 #'
+#' The effects come from one regression on all variables, which the result's `model` describes. They equal those of
+#' [glm()] or `survival::coxph()` when it has no curves or interactions and the rows allow a plain fit. Otherwise
+#' `model` says what was done, such as Firth's correction where events are few. A variable that separates `y`, as a
+#' level without events does, gets a note and a one-sided interval.
+#'
 #' @inheritParams vae_select
 #' @inheritSection vae_select Contrasts
 #' @param generator `"vae"`, `"catvae"`, `"gaussian"`, `"auto"`, or a result of [vae_fit()].

@@ -123,6 +123,11 @@ test, and selects by the Benjamini-Hochberg procedure. Unlike \code{\link[=vae_s
 An effect is the slope of the linear predictor with the other variables held fixed, as in \code{\link[=glm]{glm()}}. For a curved
 relation it is an average slope, and can be near zero while the p-value is small. Intervals are not adjusted
 for selection. Benjamini-Hochberg assumes that the tests are independent or positively dependent.
+
+The effects come from one regression on all variables, which the result's \code{model} describes. They equal those of
+\code{\link[=glm]{glm()}} or \code{survival::coxph()} when it has no curves or interactions and the rows allow a plain fit. Otherwise
+\code{model} says what was done, such as Firth's correction where events are few. A variable that separates \code{y}, as a
+level without events does, gets a note and a one-sided interval.
 }
 \section{Contrasts}{
 

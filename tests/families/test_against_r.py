@@ -1,4 +1,4 @@
-"""Cox and Poisson fits against R's survival, glmnet and glm."""
+"""Fits against R's survival, glmnet, lm and glm."""
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ START = np.floor(TIME * RNG.uniform(0, 0.8, N))
 STRATA = RNG.integers(3, size=N)
 EXPOSURE = RNG.uniform(0.2, 3, N)
 COUNTS = 1.0 * RNG.poisson(EXPOSURE * np.exp(ETA))
+LEVEL = ETA + RNG.standard_normal(N)
+CASE = 1.0 * (ETA + RNG.logistic(size=N) > 0)
 RESPONSES = {
     "Surv(time, event)": Response(EVENT, "cox", time=TIME),
     "stratifySurv(Surv(start, time, event), site)": Response(
@@ -36,6 +38,7 @@ RESPONSES = {
 
 def in_r(code):
     data = {"X": X, "time": TIME, "event": EVENT, "start": START, "site": STRATA, "years": EXPOSURE, "counts": COUNTS}
+    data |= {"level": LEVEL, "case": CASE}
     helpers = "Surv <- survival::Surv; strata <- survival::strata; stratifySurv <- glmnet::stratifySurv"
     return to_numbers(evaluate(f"function(data) with(data, {{ {helpers}; {code} }})")(to_r(data)))
 
@@ -77,11 +80,15 @@ def test_the_likelihood_its_curvature_and_its_score_residuals_are_coxphs(ties):
         ("survival::coxph(Surv(time, event) ~ X, cluster = seq_along(time) %% 500)", np.c_[TIME, EVENT],
          {"family": "cox", "clusters": np.arange(N) % 500}),
         ("glm(counts ~ X + offset(log(years)), poisson)", COUNTS, {"family": "poisson", "exposure": EXPOSURE}),
+        ("lm(level ~ X)", LEVEL, {"family": "gaussian"}),
+        ("glm(case ~ X, binomial)", CASE, {"family": "binomial"}),
     ],
-    ids=["cox", "strata", "clusters", "poisson"],
+    ids=["cox", "strata", "clusters", "poisson", "linear", "logistic"],
 )  # fmt: skip
-def test_effects_are_within_half_a_standard_error_and_intervals_within_a_tenth(fit, y, options):
+def test_effects_and_standard_errors_are_those_of_the_regression(fit, y, options):
     slopes, errors = in_r(f"fit <- {fit}; c(tail(coef(fit), 6), tail(sqrt(diag(vcov(fit))), 6))").reshape(2, 6)
-    frame = pyknock.conditional_test(pd.DataFrame(X), y, random_state=0, **options).to_frame()
-    np.testing.assert_allclose(frame.effect / errors, slopes / errors, atol=0.5)
-    np.testing.assert_allclose((frame.upper - frame.lower) / 2, 1.96 * errors, rtol=0.1)
+    result = pyknock.conditional_test(pd.DataFrame(X), y, generator="gaussian", random_state=0, **options)
+    assert not result.adjusted_for
+    np.testing.assert_allclose(result.effects.effect / errors, slopes / errors, atol=1e-3)
+    # With clusters, the sandwich has a correction for small samples that coxph's lacks.
+    np.testing.assert_allclose(result.effects.se, errors, rtol=0.05 if "clusters" in options else 1e-3)

@@ -102,4 +102,4 @@ expect_refusal <- function(code, text) {
 }
 
 # How far effects and the ends of intervals may lie from a regression's, in its standard errors.
-regression_tolerance <- 1
+regression_tolerance <- 1e-3

@@ -47,13 +47,13 @@ test_that("mice pools tests as it pools regressions", {
   for (pair in pairs) {
     expect_silent(ours <- mice::pool(pair[[1]]))
     theirs <- mice::pool(pair[[2]])
-    expect_equal(ours$pooled$dfcom, theirs$pooled$dfcom[-1], tolerance = 0.1 * regression_tolerance)
+    expect_equal(ours$pooled$dfcom, theirs$pooled$dfcom[-1], tolerance = regression_tolerance)
     ours <- summary(ours)
     theirs <- summary(theirs)[-1, ]
     expect_identical(as.character(ours$term), as.character(theirs$term))
     expect_lt(max(abs(ours$estimate - theirs$estimate) / theirs$std.error), regression_tolerance)
-    expect_equal(ours$std.error, theirs$std.error, tolerance = 0.25 * regression_tolerance)
-    expect_equal(ours$df, theirs$df, tolerance = 0.5 * regression_tolerance)
+    expect_equal(ours$std.error, theirs$std.error, tolerance = regression_tolerance)
+    expect_equal(ours$df, theirs$df, tolerance = regression_tolerance)
   }
   expect_refusal(mice::pool(list(shared$selection, shared$selection)), "For effects, use vae_test().")
 })
