@@ -54,16 +54,21 @@ def _counts(response: Response | None) -> str:
     if len(response.classes) > _MOST_CLASSES:
         return f", with {len(response.classes)} classes"
     if response.classes:
-        pairs = zip(response.classes, np.bincount(response.values.astype(int)), strict=True)
+        pairs = zip(_labels(response), np.bincount(response.values.astype(int)), strict=True)
         *others, last = (f"{label!r} in {count:,} rows" for label, count in list(pairs)[::-1])
         return f": {', '.join(others)} and {last}"
     events = count_events(response)
     return "" if events is None else f", with {_some(events, 'event')}"
 
 
+def _labels(response: Response) -> tuple[Any, ...]:
+    """The classes, with whole numbers as integers, so that they print without a decimal point."""
+    return tuple(int(each) if isinstance(each, float) and each.is_integer() else each for each in response.classes)
+
+
 def _quantity(response: Response, name: str) -> str:
     """What rises with a positive effect. The families call the outcome y."""
-    quantity = family_class(response.family).effect.name_quantity(response.classes)
+    quantity = family_class(response.family).effect.name_quantity(_labels(response))
     return "its mean" if quantity == "y" else re.sub(r"\by\b", lambda _: name, quantity, count=1)
 
 

@@ -31,6 +31,8 @@ def study(X, y, family="auto", exclude=None, **rows):
         (LABELS.to_frame(), "multinomial", 90, "refer to the chance of status = 'control'."),
         (LABELS.astype(pd.CategoricalDtype(["control", "<case>"])), "auto", 30, "chance of status = '<case>'."),
         (np.array(list("ppqr"))[ROWS % 4], "auto", None, "'r' in 30 rows, 'q' in 30 rows and 'p' in 60 rows. The var"),
+        (1.0 * (ROWS < 30), "auto", 30, "and 0 in 90 rows. Signs and effects refer to the chance of y = 1. "),
+        (0.5 * (ROWS < 30), "binomial", 30, "is y: 0.5 in 30 rows and 0 in 90 rows."),
         (ROWS % 8, "multinomial", None, "with 8 classes."),
         (ROWS % 3, "poisson", 120, "is y, with 120 events. Signs and effects refer to the rate."),
         (SURVIVAL, "cox", 40, "is (days, died), with 40 events. Signs and effects refer to the hazard."),
