@@ -21,13 +21,16 @@ _OUTLIER_LEVEL = 0.05  # Of Bonferroni's test of the largest studentised residua
 _CANDIDATES = 5  # Rows by their own contribution, and as many by leverage: far rows can hide each other.
 
 
-def dominant_rows(adjustment: Adjustment, group: int, direction: np.ndarray, residual: np.ndarray) -> np.ndarray:
+def dominant_rows(
+    adjustment: Adjustment, group: int, direction: np.ndarray, residual: np.ndarray, y: np.ndarray
+) -> np.ndarray:
     """Positions of the rows that make the score of the ``group``'s ``direction``. It and the ``residual`` are adjusted.
 
     Without the rows S, a score falls by d[S] (I - H[S, S])^-1 r[S], where H is the hat matrix (Cook and Weisberg,
     1982). So this includes what the rows do through the slopes of the controls.
 
-    Each must also be an outlier in y. With ordinary residuals, rows give no more than the null law allows for.
+    Each must also be an outlier, in its residual or in the centred ``y`` itself, where other far columns can fit it.
+    Ordinary rows give no more than the null law allows for.
     """
     working = adjustment.working
     contributions = working.contributions(direction[None], residual)[0]
@@ -38,6 +41,7 @@ def dominant_rows(adjustment: Adjustment, group: int, direction: np.ndarray, res
     root = np.sqrt(working.weights[rows] + 1e-12)
     d, r, hat = direction[rows] * root, residual[rows] / root, solved[:, rows].T @ fitted[:, rows]
     dof, spread = len(residual) - leverage.sum(), working.weights @ (1 - leverage)
+    far = np.abs(y[rows]) > -special.ndtri(_OUTLIER_LEVEL / 2 / len(y)) * y.std()
     best, chosen = 0.0, rows[:0]
     falls_of: dict[tuple[int, ...], float] = {(): 0.0}
     for count, limit in enumerate(_LIMITS, 1):
@@ -54,7 +58,11 @@ def dominant_rows(adjustment: Adjustment, group: int, direction: np.ndarray, res
         weakest = falls - [max(map(falls_of.__getitem__, combinations(each, count - 1))) for each in members]
         error = _error_without(rows[sets], contributions, direction, residual, working.weights)
         excess = falls / error - limit
-        excess[(falls < _LEAST_SHARE * contributions.sum()) | (weakest < _EACH * error) | ordinary.any(axis=1)] = 0
+        excess[
+            (falls < _LEAST_SHARE * contributions.sum())
+            | (weakest < _EACH * error)
+            | (ordinary & ~far[sets]).any(axis=1)
+        ] = 0
         if excess.max() > best:
             best, chosen = excess.max(), rows[sets[excess.argmax()]]
     return chosen

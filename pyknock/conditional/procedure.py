@@ -49,7 +49,7 @@ def conditional_test(
         y: The outcome. Rows without one train the generator and are left out of the tests.
         fdr: The target false discovery rate.
         generator: ``"vae"``, ``"catvae"``, ``"gaussian"``, ``"auto"`` or an instance, fitted or not. It gives the
-            law of each column given the others.
+            law of each column given the others, which the test relies on where a regression is not enough.
         family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"poisson"``, ``"cox"``, or ``"auto"`` to tell
             from y. For ``"cox"``, y has the columns time and event, or start, stop and event.
         groups: One label per column, a mapping from names to columns, or ``"auto"`` to cluster X. A group gets

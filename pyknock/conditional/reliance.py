@@ -16,7 +16,9 @@ from pyknock.conditional.shapes import best_mix
 _SHAPES = (30.0, 130.0)  # The chi-squared of the clear shapes in y. What a model misses grows with what it finds.
 _CURVED_SHARE = (0.2, 0.5)  # Of a term that curves explain. Then a curve too faint to be found in y could bias it.
 _TRAINED_ROWS = (600.0, 1200.0)  # From fewer, a generator learns no more than the regression does.
-_LOWERED = (4.0, 6.0)  # The standard errors by which the generator lowers the variable's slope.
+# The standard errors by which the generator lowers the variable's slope. With few rows its own noise can do much of
+# that, so it must lower the slope by the further amount.
+_LOWERED, _FURTHER_IF_FEW = (4.0, 6.0), 2.0
 
 
 def with_reliance(variable: Variable, null: NullFit, shapes: float) -> Variable:
@@ -26,9 +28,10 @@ def with_reliance(variable: Variable, null: NullFit, shapes: float) -> Variable:
     shaped, change = _rising(shapes, _SHAPES), regressed.curved - regressed.straight.astype(float)
     share = np.sum(change**2, axis=1) / (np.sum(regressed.straight**2, axis=1) + 1e-30)
     plain = regressed.straight + np.maximum(shaped, _rising(share, _CURVED_SHARE))[:, None] * change
-    weight = shaped * _rising(regressed.n_trained, _TRAINED_ROWS)
-    if weight < 1:
-        weight = max(weight, _rising(_lowering(variable, plain, null), _LOWERED))
+    trained = _rising(regressed.n_trained, _TRAINED_ROWS)
+    if (weight := shaped * trained) < 1:
+        lowering = _lowering(variable, plain, null) - _FURTHER_IF_FEW * (1 - trained)
+        weight = max(weight, _rising(lowering, _LOWERED))
     return variable.with_instruments(plain + weight * (variable.instruments - plain))
 
 

@@ -1,4 +1,4 @@
-"""One variable's score test, and the effects of its linear terms."""
+"""One variable's score test, and what it says of the slopes of its linear terms."""
 
 from __future__ import annotations
 

@@ -16,8 +16,8 @@ from pyknock.families.working import Working
 _MOST_TERMS, _INFORMATION_PER_TERM = 20, 20  # Judgements: how many terms a side may take at a time.
 # Judgements, checked by benchmarks.nulls and benchmarks.real. Further terms show a bias if they lower the slope by so
 # many standard errors. If they leave less than this share of the variable's information, a bias cannot be ruled out.
-# The second pair holds where the smooth terms find no clear shape in y.
-_SIGNS_OF_BIAS, _SIGNS_IF_PLAIN = (1.25, 0.5), (2.5, 0.25)
+# Where the smooth terms find no clear shape in y, the slope must fall further.
+_BIAS, _BIAS_IF_PLAIN, _LEAST_KEPT = 1.25, 2.0, 0.5
 _ROUNDING = 1e-4
 
 
@@ -103,17 +103,17 @@ class Leftover:
         """Whether the further terms of a ``richer`` fit in the same rows take more than a true effect would lose.
 
         Terms that predict the variable always take some of its information. This is Hausman's (1978) test of whether
-        they also lower its slope.
+        they also lower its slope. ``plain`` says that y shows no clear shape.
         """
-        working, (errors, least_kept) = self.null.adjustment.working, _SIGNS_IF_PLAIN if plain else _SIGNS_OF_BIAS
+        working = self.null.adjustment.working
         kept = richer.adjustment.apply(self.instrument[None], self.group)[0][0]
         gram = working.gram(np.array([self.direction, kept, self.regressor]))
-        if gram[0, 1] < least_kept * gram[0, 0]:
+        if gram[0, 1] < _LEAST_KEPT * gram[0, 0]:
             return True
         contrast = np.array([gram[1, 2] / (gram[0, 2] + 1e-300), -1, 0])
         shift = (contrast[0] * self.direction - kept) @ self.residual
         variance = abs(contrast @ gram @ contrast) * (self.residual @ self.residual) / self.weights.sum()
-        return bool(shift > errors * np.sqrt(variance))
+        return bool(shift > (_BIAS_IF_PLAIN if plain else _BIAS) * np.sqrt(variance))
 
 
 def best_mix(working: Working, instruments: np.ndarray, residual: np.ndarray) -> np.ndarray:

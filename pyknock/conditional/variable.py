@@ -117,6 +117,8 @@ class VariableTest:
         adjusted, residual, _ = adjustment.apply(own.instruments, own.group)
         for instruments in (adjusted[: own.n_linear], adjusted):
             direction = best_mix(adjustment.working, instruments, residual) @ instruments
-            if len(found := dominant_rows(adjustment, own.group, direction, residual)):
+            if len(
+                found := dominant_rows(adjustment, own.group, direction, residual, self.null.family.null_residual())
+            ):
                 break
         return found

@@ -4,7 +4,7 @@ It is the statistic of Shah and Peters (2020) and of Liu, Katsevich, Janson and 
 comes from the residuals, and its null law is asymptotic.
 
 1. Fit a sparse model of y, and refit it without each variable that it uses.
-2. Adjust the variable's instruments for that model, and score them against its residual.
+2. Weigh the variable's instruments, adjust them for that model, and score them against its residual.
 3. Leave out the rows where another column's gaps would bias the score.
 4. If it could be selected, check it for dominant rows, and for shapes that the smooth terms miss.
 """
@@ -31,6 +31,7 @@ from pyknock.conditional.variable import VariableTest
 from pyknock.families.base import SingleIndex
 from pyknock.families.clustered import Clustered
 
+_FEW_PER_LINE = 10  # A judgement: with fewer rows for each line, a needless shape costs much power.
 _KEPT_ENTRIES = 2**25  # The fits without a variable are kept for its check, as long as they take no more memory.
 
 
@@ -107,8 +108,8 @@ class GroupTests:
         return test
 
     def _as_needed(self, model: Model) -> Model:
-        """Where y shows no clear shape, those in a sparse ``model`` only stand in for the lines that it lacks."""
-        if self.shapes or model.straight.all():
+        """With few rows and no clear shape in y, shapes in a sparse ``model`` stand in for the lines that it lacks."""
+        if self.shapes or model.straight.all() or self.family.size >= _FEW_PER_LINE * self.terms.linear.sum():
             return model
         return fit(model.straight_part(), self.family)
 

@@ -127,3 +127,16 @@ def test_the_check_gives_the_same_in_threads(monkeypatch):
         monkeypatch.setattr(_threads._LIMIT, "share", lambda threads=threads: threads)
         found.append(conditional_test(**options).pvalues)
     np.testing.assert_array_equal(*found)
+
+
+@pytest.mark.parametrize("shape", [lambda a, b: a * b, lambda a, b: (a > 0.3) & (b < 0.2)], ids=["product", "rule"])
+def test_a_shape_too_faint_to_be_clear_in_y_is_not_passed_to_a_column_that_follows_it(shape):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 4))
+    shared = 1.0 * shape(X[:, 0], X[:, 1])
+    shared /= shared.std()
+    X[:, 3] += 1.2 * shared
+    # A plain regression gives the last column a z-score of about 4.
+    outcomes = 0.3 * shared + rng.standard_normal((12, 300))
+    pvalues = [conditional_test(X, y, generator="gaussian", random_state=0).pvalues[3] for y in outcomes]
+    assert np.median(pvalues) > 0.05
