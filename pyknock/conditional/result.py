@@ -14,6 +14,7 @@ from pyknock._footnoted import FootnotedFrame
 from pyknock.conditional.evidence import Evidence
 from pyknock.conditional.summary import Summary
 from pyknock.conditional.table import BOUNDS, at_level, effects_table, ratio_columns, several_terms
+from pyknock.data.response import shown_classes
 from pyknock.families import family_class
 from pyknock.multiplicity.bh import bh_qvalues
 from pyknock.study.problem import Problem
@@ -38,11 +39,13 @@ class ConditionalTestResult(Selected):
         effects: One row per slope, so several for a factor: its ``variable``, the ``term`` that says what is
             compared, the ``effect``, the ``lower`` and ``upper`` ends of its interval, the ``sd`` of a numeric
             variable, and the standard error ``se`` with its degrees of freedom ``dof``. Effects are on the scale of
-            the linear predictor, as in ``glm``. `to_table` sets them beside the p-values.
+            the linear predictor, as in ``glm``. ``regression`` and ``regression_se`` are those of a plain
+            regression on the complete rows, and ``detectable`` is as in `to_table`. Under separation, an interval has
+            an infinite end.
         confidence: The level of the intervals, in ``effects`` and wherever else they are shown.
         model: A paragraph that says which regression the effects come from.
         adjusted_for: The curves and products in that regression, in words.
-        added_terms: Their columns, if there are any.
+        added_terms: Their columns and the indicators of gaps and rare levels, if there are any.
         n_fitted: The number of rows in that regression.
         generator: The fitted generator.
         fdr: The target false discovery rate.
@@ -198,5 +201,5 @@ def summarise(result: ConditionalTestResult) -> Summary:
     """What the printout, the plot and the report of a result are made from."""
     effect = family_class(result.family).effect
     variables = result.to_frame().iloc[result.problem.places]
-    meaning = effect.explain(result.classes)
+    meaning = effect.explain(shown_classes(result.classes))
     return Summary(variables, result.effects, effect.ratio, meaning, result.skipped, result.confidence, result.model)

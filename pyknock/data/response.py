@@ -40,6 +40,11 @@ class Response:
         return replace(self, values=self.values[rows], time=time, start=start, by_row=by_row)
 
 
+def shown_classes(classes: tuple[Any, ...]) -> tuple[Any, ...]:
+    """For a message. A class that is a whole number loses the ".0" that it got on the way in."""
+    return tuple(int(each) if isinstance(each, float) and each.is_integer() else each for each in classes)
+
+
 def observed_rows(y: Any, table: Table) -> np.ndarray:
     """Check that ``y``, of one or more columns, lines up with the table; return the rows where it is present."""
     y = y.values if isinstance(y, Response) else y

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pyknock._threads import spans
 from pyknock.data import Response
+from pyknock.data.response import shown_classes
 from pyknock.data.survival import is_survival
 from pyknock.families import family_class
 
@@ -54,21 +55,16 @@ def _counts(response: Response | None) -> str:
     if len(response.classes) > _MOST_CLASSES:
         return f", with {len(response.classes)} classes"
     if response.classes:
-        pairs = zip(_labels(response), np.bincount(response.values.astype(int)), strict=True)
+        pairs = zip(shown_classes(response.classes), np.bincount(response.values.astype(int)), strict=True)
         *others, last = (f"{label!r} in {count:,} rows" for label, count in list(pairs)[::-1])
         return f": {', '.join(others)} and {last}"
     events = count_events(response)
     return "" if events is None else f", with {_some(events, 'event')}"
 
 
-def _labels(response: Response) -> tuple[Any, ...]:
-    """The classes, with whole numbers as integers, so that they print without a decimal point."""
-    return tuple(int(each) if isinstance(each, float) and each.is_integer() else each for each in response.classes)
-
-
 def _quantity(response: Response, name: str) -> str:
     """What rises with a positive effect. The families call the outcome y."""
-    quantity = family_class(response.family).effect.name_quantity(_labels(response))
+    quantity = family_class(response.family).effect.name_quantity(shown_classes(response.classes))
     return "its mean" if quantity == "y" else re.sub(r"\by\b", lambda _: name, quantity, count=1)
 
 
