@@ -31,7 +31,7 @@ from pyknock.conditional.variable import VariableTest
 from pyknock.families.base import SingleIndex
 from pyknock.families.clustered import Clustered
 
-_FEW_PER_LINE = 10  # A judgement: with fewer rows for each line, a needless shape costs much power.
+_FEW_PER_LINE = 20  # Ten cases for each line, by the usual rule. With fewer, a needless shape costs much power.
 _KEPT_ENTRIES = 2**25  # The fits without a variable are kept for its check, as long as they take no more memory.
 
 
