@@ -1,14 +1,12 @@
-"""The test on real outcomes: what it selects, how well five seeds agree, and what it costs with a fitted generator."""
+"""The test on real outcomes: what it selects with five seeds, and what it costs with a fitted generator."""
 
 from __future__ import annotations
 
 import resource
 import time
 from functools import partial
-from itertools import combinations
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import pyknock
@@ -35,14 +33,13 @@ def cost(folder: Path, name: str) -> store.Rows:
     return [{"table": name, "seconds": round(seconds, 2), "peak GiB": round(peak, 2)}]
 
 
-def stability(rows: pd.DataFrame) -> pd.DataFrame:
+def found_variables(rows: pd.DataFrame) -> pd.DataFrame:
     lines = []
     for name, own in rows.groupby("table", sort=False):
         sets = [set(names) for names in own.selected]
-        overlap = np.mean([len(a & b) / max(len(a | b), 1) for a, b in combinations(sets, 2)])
         found = ", ".join(f"{each} {sum(each in s for s in sets)} of {len(sets)}" for each in EXPECTED[name])
         sizes = f"{min(map(len, sets))} to {max(map(len, sets))}"
-        lines.append({"table": name, "selected": sizes, "overlap": f"{overlap:.2f}", "known variables": found})
+        lines.append({"table": name, "selected": sizes, "known variables": found})
     return pd.DataFrame(lines)
 
 
@@ -53,7 +50,7 @@ def main() -> None:
     tasks = [(name, number) for name in EXPECTED for number in range(_SEEDS)]
     folder = options.runs / f"answers-{options.seed}"
     rows = store.run(partial(one_seed, options.real, options.seed), tasks, folder, options.jobs)
-    store.publish(options.docs, "answers", store.markdown(stability(rows)))
+    print(store.markdown(found_variables(rows)))
     if not options.no_timing:
         names = ["pima", "alzheimer", "nhanes", "2,000 x 500"]
         costs = [row for name in names for row in store.in_own_process(cost, options.real, name)]

@@ -13,7 +13,7 @@ import pandas as pd
 from sklearn import datasets
 
 PROTOCOL = ("support", "nhanes", "bfi", "alzheimer", "cells", "amgut", "mice")
-# From scikit-learn, and from these R packages. Nothing was developed or tuned on them.
+# From scikit-learn, and from these R packages. Only the power of the test on `few` was developed on one, spam.
 _R_PACKAGES = {"spam": "kernlab", "Satellite": "mlbench"}
 HELD_OUT = ("digits", "breast_cancer", *_R_PACKAGES)
 MOST_ROWS, MOST_SPLIT_ROWS = 2000, 8000
