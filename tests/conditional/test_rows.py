@@ -90,4 +90,6 @@ def test_the_gaps_of_an_unrelated_column_cost_no_rows():
     y = X[:, 0] ** 2 + 0.5 * X[:, 1] + rng.standard_normal(1000)
     X[:400, 0] = np.nan
     result = conditional_test(X, y, random_state=0)
-    assert "gap" not in result.notes[1] and 1 in result.selected
+    # The only note is on the effect, which the curve moves.
+    moved = "differs from a plain regression by over two standard errors, mainly through a curve of 'x0'"
+    assert (result.notes[1], 1 in result.selected) == (moved, True)
