@@ -109,7 +109,14 @@ def build_parser() -> argparse.ArgumentParser:
     select.add_argument(
         "--statistic",
         default="lasso_coefdiff",
-        choices=["lasso_coefdiff", "lasso_additive", "lasso_lambdasmax", "lasso_lambdadiff", "random_forest"],
+        choices=[
+            "lasso_coefdiff",
+            "lasso_additive",
+            "lasso_lambdasmax",
+            "lasso_lambdadiff",
+            "boosting",
+            "random_forest",
+        ],
         help="how variables are compared with their knockoffs (default: lasso_coefdiff)",
     )
     select.add_argument(

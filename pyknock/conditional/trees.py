@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pyknock import _lightgbm
 from pyknock.conditional.shapes import Shapes
 from pyknock.data import Table
 
@@ -63,7 +64,7 @@ class Trees:
     def booster(self, barred: int, fine: bool) -> Any:
         """One without trees, that may not ask about the ``barred`` group. Coarse bins are enough to see a shape."""
         bins = int(np.clip(len(self.ranks) // _ROWS_PER_BIN, _COARSE_BINS, _MOST_BINS)) if fine else _COARSE_BINS
-        lightgbm, settings = _lightgbm(), {**_SETTINGS, "max_bin": bins}
+        lightgbm, settings = _lightgbm.load(), {**_SETTINGS, "max_bin": bins}
         allowed = (self.groups != barred).astype(int).tolist()
         with _BUILDING:
             if bins not in self.datasets:
@@ -137,14 +138,3 @@ def _nodes(
         return
     left, right = (list(_nodes(node[side], leaf, (*columns, node["split_feature"]))) for side in _CHILDREN)
     yield from (*left, *right, (left[-1][0] | right[-1][0], columns))
-
-
-def _lightgbm() -> Any:
-    try:
-        import lightgbm
-    except OSError as error:
-        raise OSError(
-            "The conditional test needs LightGBM, which could not load its OpenMP library. On macOS, run "
-            f"`brew install libomp`; on Debian or Ubuntu, install libgomp1. LightGBM said: {error}"
-        ) from None
-    return lightgbm

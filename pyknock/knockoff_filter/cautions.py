@@ -40,20 +40,18 @@ def warn_of_derived_columns(problem: Problem) -> None:
 
 
 def warn_of_forest(problem: Problem, generator: KnockoffGenerator, rng: np.random.Generator) -> None:
-    """A forest learns what knockoffs miss: dependence beyond the tilt's, and the rare values that relatives share."""
-    if generator.tilted:
-        warn(
-            "The columns depend on each other nonlinearly, and on such tables a forest has had over twice the target "
-            "FDR. Use the statistic 'lasso_additive', or measure the FDR with `calibrate`."
-        )
-        return
+    """For a forest that splits on stand-ins. It learns what knockoffs miss: odd shapes, and what relatives share."""
     with one_thread():
         share = generator.related_share(problem.arranged_for(generator)[0].values, rng)
+    advice = "Use the statistic 'boosting'{}, or measure the FDR with `calibrate`."
+    risk = "a forest that tries only some features at each split can exceed the target FDR"
     if share > _MANY_RELATIVES:
         warn(
-            f"About {share:.0%} of the rows look like near copies of each other, and a forest can then exceed the "
-            "target FDR. Use a lasso, or a generator with `share_relatives`, and measure the FDR with `calibrate`."
+            f"About {share:.0%} of the rows look like near copies of each other, and {risk}. "
+            + advice.format(" or a generator with `share_relatives`")
         )
+    elif generator.tilted:
+        warn(f"The columns depend on each other nonlinearly, and {risk}. " + advice.format(""))
 
 
 def warn_of_poor_knockoffs(

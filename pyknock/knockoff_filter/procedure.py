@@ -62,7 +62,8 @@ def select(
         generator: ``"vae"``, ``"catvae"``, ``"gaussian"``, ``"fixed"``, an instance (fitted or not), or ``"auto"``
             for the most powerful one whose FDR holds on outcomes simulated from X.
         statistic: ``"lasso_coefdiff"``, ``"lasso_additive"``, ``"lasso_lambdasmax"``, ``"lasso_lambdadiff"``,
-            ``"random_forest"``, a scikit-learn estimator, or a function ``f(X, Xk, y)`` that returns one W per column.
+            ``"boosting"`` (for curved and interacting effects), ``"random_forest"``, a scikit-learn estimator, or a
+            function ``f(X, Xk, y)`` that returns one W per column.
         family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"poisson"``, ``"cox"``, or ``"auto"`` to tell
             from y. For ``"cox"``, y has the columns time and event, or start, stop and event.
         offset: 1 for knockoff+, which controls the FDR; 0 for the knockoff threshold, which controls a
@@ -130,7 +131,7 @@ def select(
     statistics, (first, *_) = zip(*run_all(_one_draw, tasks, jobs_for(n_jobs, scorer, fitted)), strict=True)
     shared = fitted is not None and fitted.shares_among_relatives
     warn_of_poor_knockoffs(*drawn_for.pair(first), problem.groups, stream(seed, "check"), shared)
-    if fitted is not None and not shared and "forest" in scorer.name.lower():
+    if fitted is not None and not shared and scorer.splits_on_stand_ins:
         warn_of_forest(drawn_for, fitted, stream(seed, "relatives"))
 
     result = SelectionResult.from_statistics(

@@ -15,7 +15,7 @@ from pyknock._threads import one_thread
 from pyknock.families import CLASSES
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.multiplicity.threshold import threshold
-from pyknock.statistics import STATISTICS, from_estimator
+from pyknock.statistics import STATISTICS, from_estimator, random_forest
 from pyknock.statistics.estimator import EstimatorStatistic
 from pyknock.statistics.plugin import MatrixStatistic, check_statistic
 from pyknock.study.draws import draw_knockoffs
@@ -65,6 +65,14 @@ class Scorer:
     def portable(self) -> bool:
         """Whether it can be sent to another process."""
         return getattr(self.function, "portable", True)
+
+    @property
+    def splits_on_stand_ins(self) -> bool:
+        """Whether it is a forest that may try only some features at a split, as those of other packages do."""
+        if self.function is random_forest or getattr(self.function, "func", None) is random_forest:
+            tried = getattr(self.function, "keywords", {}).get("max_features")
+            return not (tried is None or (isinstance(tried, float) and tried == 1))
+        return "forest" in self.name.lower()
 
     def for_choosing(self) -> Scorer:
         """The statistic by which to choose a generator. A foreign one may need an outcome that is not simulated."""

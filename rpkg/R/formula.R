@@ -6,7 +6,7 @@ special_arguments <- c(strata = "strata", cluster = "clusters", offset = "exposu
 # `frame` is that of the formula method, with its arguments that describe rows or columns; `subset` is unevaluated.
 # The attribute "formula" of the result is the formula to remember.
 formula_arguments <- function(formula, data, subset, weights, family, frame,
-                              on_interactions = "For interactions, use a forest.") {
+                              on_interactions = "For interactions, use `statistic = \"boosting\"`.") {
   if (!is.null(weights)) fail("`weights` are not supported: the FDR is not known to hold with them.")
   given <- mget(c("groups", "covariates", "exclude", row_arguments), frame)
   model <- read_formula(formula, data, on_interactions)

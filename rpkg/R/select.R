@@ -22,7 +22,7 @@ row_arguments <- c("strata", "exposure", "clusters")
 #' @param fdr The target false discovery rate.
 #' @param generator A name as in [vae_fit()], or a result of it.
 #' @param statistic `"lasso_coefdiff"`, `"lasso_additive"`, `"lasso_lambdasmax"`, `"lasso_lambdadiff"`,
-#'   `"random_forest"`, a
+#'   `"boosting"` (for curved and interacting effects), `"random_forest"`, a
 #'   [sklearn_statistic()], or an R function of `X`, `Xk` and `y`, such as any `knockoff::stat.*`. An R function
 #'   gets numeric matrices without missing values or constant columns.
 #' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"`, `"cox"`, or `"auto"` to tell from `y`.

@@ -1,16 +1,18 @@
 #' Compute pyknock's feature statistics
 #'
 #' `knockoff_statistic()` can be passed as `statistic` to `knockoff::knockoff.filter()`. Unlike the `stat.*`
-#' functions, it takes factors, missing values and constant columns. `sklearn_statistic()` describes a statistic
-#' built on any scikit-learn estimator.
+#' functions, it takes factors, missing values and constant columns. `stat.boosting()` is its statistic
+#' `"boosting"`, for curved and interacting effects. `sklearn_statistic()` describes a statistic built on any
+#' scikit-learn estimator.
 #'
 #' @inheritParams vae_select
 #' @param Xk Knockoffs of `X`.
-#' @param ... For `knockoff_statistic()`, options of the statistic, such as `n_folds` or `n_estimators`. For
+#' @param ... For `knockoff_statistic()`, options of the statistic, such as `n_folds` or `n_estimators`.
+#'   `stat.boosting()` takes those and the other arguments of `knockoff_statistic()`. For
 #'   `sklearn_statistic()`, arguments of the estimator. Where scikit-learn tells the share 1.0 from the count 1, `1`
 #'   is the share and `1L` the count.
-#' @return `knockoff_statistic()` returns W, one value per variable or group. `sklearn_statistic()` returns an
-#'   object to pass as `statistic`.
+#' @return `knockoff_statistic()` and `stat.boosting()` return W, one value per variable or group.
+#'   `sklearn_statistic()` returns an object to pass as `statistic`.
 #' @examplesIf pyknock_available()
 #' design <- make_design("ar1", n = 200, p = 20, seed = 1)
 #' y <- make_outcome(design$X, seed = 1)$y
@@ -27,6 +29,12 @@ knockoff_statistic <- function(X, Xk, y, statistic = "lasso_coefdiff", family = 
     .more = columns_for_python(X, groups, covariates, column_types)
   )
   if (is.null(colnames(X)) && is.null(groups)) found$W else stats::setNames(found$W, unlist(found$names))
+}
+
+#' @rdname knockoff_statistic
+#' @export
+stat.boosting <- function(X, Xk, y, family = "auto", ...) {
+  knockoff_statistic(X, Xk, y, statistic = "boosting", family = family, ...)
 }
 
 #' @rdname knockoff_statistic

@@ -2,6 +2,7 @@
 % Please edit documentation in R/statistics.R
 \name{knockoff_statistic}
 \alias{knockoff_statistic}
+\alias{stat.boosting}
 \alias{sklearn_statistic}
 \title{Compute pyknock's feature statistics}
 \usage{
@@ -18,6 +19,8 @@ knockoff_statistic(
   seed = NULL
 )
 
+stat.boosting(X, Xk, y, family = "auto", ...)
+
 sklearn_statistic(estimator, ..., importance = "auto")
 }
 \arguments{
@@ -29,14 +32,15 @@ sklearn_statistic(estimator, ..., importance = "auto")
 missing train the generator and are left out of the statistic.}
 
 \item{statistic}{\code{"lasso_coefdiff"}, \code{"lasso_additive"}, \code{"lasso_lambdasmax"}, \code{"lasso_lambdadiff"},
-\code{"random_forest"}, a
+\code{"boosting"} (for curved and interacting effects), \code{"random_forest"}, a
 \code{\link[=sklearn_statistic]{sklearn_statistic()}}, or an R function of \code{X}, \code{Xk} and \code{y}, such as any \verb{knockoff::stat.*}. An R function
 gets numeric matrices without missing values or constant columns.}
 
 \item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell from \code{y}.
 A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
 
-\item{...}{For \code{knockoff_statistic()}, options of the statistic, such as \code{n_folds} or \code{n_estimators}. For
+\item{...}{For \code{knockoff_statistic()}, options of the statistic, such as \code{n_folds} or \code{n_estimators}.
+\code{stat.boosting()} takes those and the other arguments of \code{knockoff_statistic()}. For
 \code{sklearn_statistic()}, arguments of the estimator. Where scikit-learn tells the share 1.0 from the count 1, \code{1}
 is the share and \code{1L} the count.}
 
@@ -55,13 +59,14 @@ is the share and \code{1L} the count.}
 \item{importance}{\code{"coefficients"}, \code{"importances"}, \code{"permutation"}, or \code{"auto"} for the first that it has.}
 }
 \value{
-\code{knockoff_statistic()} returns W, one value per variable or group. \code{sklearn_statistic()} returns an
-object to pass as \code{statistic}.
+\code{knockoff_statistic()} and \code{stat.boosting()} return W, one value per variable or group.
+\code{sklearn_statistic()} returns an object to pass as \code{statistic}.
 }
 \description{
 \code{knockoff_statistic()} can be passed as \code{statistic} to \code{knockoff::knockoff.filter()}. Unlike the \verb{stat.*}
-functions, it takes factors, missing values and constant columns. \code{sklearn_statistic()} describes a statistic
-built on any scikit-learn estimator.
+functions, it takes factors, missing values and constant columns. \code{stat.boosting()} is its statistic
+\code{"boosting"}, for curved and interacting effects. \code{sklearn_statistic()} describes a statistic built on any
+scikit-learn estimator.
 }
 \examples{
 \dontshow{if (pyknock_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -60,7 +60,7 @@ missing train the generator and are left out of the statistic.}
 \item{generator}{A name as in \code{\link[=vae_fit]{vae_fit()}}, or a result of it.}
 
 \item{statistic}{\code{"lasso_coefdiff"}, \code{"lasso_additive"}, \code{"lasso_lambdasmax"}, \code{"lasso_lambdadiff"},
-\code{"random_forest"}, a
+\code{"boosting"} (for curved and interacting effects), \code{"random_forest"}, a
 \code{\link[=sklearn_statistic]{sklearn_statistic()}}, or an R function of \code{X}, \code{Xk} and \code{y}, such as any \verb{knockoff::stat.*}. An R function
 gets numeric matrices without missing values or constant columns.}
 

@@ -190,7 +190,7 @@ def test_hiv_nelfinavir(hiv_path):
     values, knockoffs = (table.loc[:, X.sum() >= 30].to_numpy(float).T for table in (X, result.knockoffs))
     own, cross = np.split(np.corrcoef(values, knockoffs)[: len(values)], 2, axis=1)
     assert np.mean((cross / own)[(np.abs(own) > 0.3) & (own < 0.999)]) > 0.7
-    forest = partial(pyknock.statistics.random_forest, n_estimators=3)
+    forest = partial(pyknock.statistics.random_forest, n_estimators=3, max_features="sqrt")
     with pytest.warns(KnockoffWarning, match="near copies of each other.*share_relatives"):
         select(X, y, 0.2, result.generator, forest, random_state=0)
 

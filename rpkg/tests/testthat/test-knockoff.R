@@ -10,8 +10,10 @@ test_that("knockoff.filter takes our generators and our statistic", {
     result <- suppressWarnings(exported("knockoff.filter")(data$X, data$y, knockoffs = knockoffs, fdr = 0.2))
     expect_truth(result, data$truth, result$statistic)
   }
-  result <- exported("knockoff.filter")(data$X, data$y, create.vae, knockoff_statistic, fdr = 0.2)
-  expect_truth(result, data$truth, result$statistic)
+  for (statistic in list(knockoff_statistic, stat.boosting)) {
+    result <- exported("knockoff.filter")(data$X, data$y, create.vae, statistic, fdr = 0.2)
+    expect_truth(result, data$truth, result$statistic)
+  }
 })
 
 needed <- list(
