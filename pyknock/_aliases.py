@@ -69,7 +69,7 @@ MOVED_NAMES = {
     "diagnostics.moments.Pairs": "generators.exchangeability.moments.Pairs",
     "filters.threshold.threshold": "multiplicity.threshold.threshold",
     "generators.storage.FORMAT_VERSION": "generators.model_file.FORMAT_VERSION",
-    f"{_VAE}.adjustments.ties.Ties": f"{_VAE}.adjustments.tilt.TiltBlock",
+    f"{_VAE}.adjustments.ties.Ties": f"{_VAE}.adjustments.rejection.CriticBlock",
     f"{_VAE}.network.layers.Affine": f"{_VAE}.released.Attributes",
     f"{_VAE}.network.parameters.Parameter": f"{_VAE}.released.Attributes",
     "selection.direction.directions": "knockoff_filter.direction.directions",

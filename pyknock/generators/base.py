@@ -50,7 +50,7 @@ class KnockoffGenerator(BaseEstimator, ABC):
 
     @property
     def tilted(self) -> bool:
-        """Whether the fit found curves or products that draws must be tilted to."""
+        """Whether the fit found curves or products that the model misses, for which draws are corrected."""
         return False
 
     def related_share(self, values: np.ndarray, rng: np.random.Generator) -> float:

@@ -15,7 +15,7 @@ from safetensors import numpy as safetensors
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MAGIC = b"pyknock_format"
 
 

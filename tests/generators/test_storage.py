@@ -14,16 +14,29 @@ FIXTURES = Path(__file__).parent / "fixtures"
 MODEL = FIXTURES / "version1.pyknock"
 
 
-def test_a_version_1_file_keeps_its_law():
+@pytest.mark.parametrize("version", ["version1", "version2", "version3"])
+def test_a_stored_file_keeps_its_law(version):
     """The stored moments are those of 3,000 draws by the code that wrote the file, with labels as level numbers."""
-    generator, stored = pyknock.load(MODEL), pd.read_csv(FIXTURES / "version1_moments.csv")
-    values = generator.read(pd.read_csv(FIXTURES / "version1_table.csv")).values
+    generator, stored = pyknock.load(FIXTURES / f"{version}.pyknock"), pd.read_csv(FIXTURES / f"{version}_moments.csv")
+    values = generator.read(pd.read_csv(FIXTURES / f"{version}_table.csv")).values
     draws = np.array([generator.draw(values, np.random.default_rng(seed)).ravel() for seed in range(300)])
     varies = (stored.sd > 1e-6).to_numpy()
     errors = ((draws.mean(axis=0) - stored["mean"]) / stored.sd)[varies] * np.sqrt(300 / 1.1)
     assert 0.85 < np.sqrt(np.mean(errors**2)) < 1.15
     assert abs(np.median((draws.std(axis=0) / stored.sd)[varies]) - 1) < 0.02
     np.testing.assert_allclose(draws[0, ~varies], stored["mean"][~varies], atol=1e-3)
+
+
+def test_the_version_3_file_has_spreads_and_a_critic():
+    model = pyknock.load(FIXTURES / "version3.pyknock")._model
+    assert model.network.spreads is not None
+    assert model.critics
+
+
+def test_a_version_2_file_draws_alike_once_saved_again(tmp_path):
+    old, X = pyknock.load(FIXTURES / "version2.pyknock"), pd.read_csv(FIXTURES / "version2_table.csv")
+    old.save(tmp_path / "model")
+    assert pyknock.load(tmp_path / "model").sample(X, random_state=0).equals(old.sample(X, random_state=0))
 
 
 def test_a_version_1_file_has_every_type_of_column():
@@ -56,7 +69,7 @@ def test_a_pickled_recipe_keeps_its_means():
         (lambda b: b[:100], "truncated or corrupt"),
         (lambda b: b[:-1], "truncated or corrupt"),
         (lambda b: b[:9000] + bytes([b[9000] ^ 1]) + b[9001:], "truncated or corrupt"),
-        (lambda b: b.replace(b'"pyknock_format":"1"', b'"pyknock_format":"3"'), "version 3, which is newer.*Upgrade"),
+        (lambda b: b.replace(b'"pyknock_format":"1"', b'"pyknock_format":"4"'), "version 4, which is newer.*Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_file_gets_a_clear_error(damage, message, tmp_path):

@@ -1,1 +1,1 @@
-"""Measures of how far X and its knockoffs are from exchangeable. The tilt, `select` and `diagnose` use them."""
+"""Measures of how far X and its knockoffs are from exchangeable. Rejection, `select` and `diagnose` use them."""

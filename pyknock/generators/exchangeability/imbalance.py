@@ -27,20 +27,24 @@ class Imbalance:
         kind, feature = np.nonzero(differences.any(axis=2))
         self.differences, self.feature = differences[kind, feature], tested[feature]
         own = groups[self.feature][:, None]
-        usable = (own != groups[made_from[0]]) & (own != groups[made_from[1]])
-        self._precision = usable / (self.differences**2 @ (self.regressors**2).T + 1e-6)
+        self._usable = (own != groups[made_from[0]]) & (own != groups[made_from[1]])
+        self._precision = self._usable / (self.differences**2 @ (self.regressors**2).T + 1e-6)
 
     def evidence(self, signs: np.ndarray | None = None) -> np.ndarray:
         """Differences x regressors: the excess of each squared z-score, after a flip of the rows by ``signs``."""
-        differences = self.differences if signs is None else self.differences * signs
-        return np.maximum((differences @ self.regressors.T) ** 2 * self._precision - _NOISE, 0)
+        return np.maximum(self._squares(signs) * self._precision - _NOISE, 0)
 
-    def pvalue(self, flips: int, rng: np.random.Generator, enough: int = 10) -> float:
+    def diffuse_evidence(self, signs: np.ndarray | None = None) -> np.ndarray:
+        """As `evidence`, for many small errors. Those between rare values are too few rows each for a large z-score."""
+        return self._squares(signs) * self._usable / np.mean(self.differences**2, axis=1, keepdims=True)
+
+    def pvalue(self, flips: int, rng: np.random.Generator, enough: int = 10, diffuse: bool = False) -> float:
         """The wild bootstrap of the total evidence. It stops once ``enough`` flips reach it (Besag and Clifford)."""
-        observed, reached = self.evidence().sum(), 0
+        evidence = self.diffuse_evidence if diffuse else self.evidence
+        observed, reached = evidence().sum(), 0
         for flip in range(1, flips + 1):
             signs = rng.choice(np.array([-1, 1], np.float32), self.regressors.shape[1])
-            reached += self.evidence(signs).sum() >= observed
+            reached += evidence(signs).sum() >= observed
             if reached == enough:
                 return enough / flip
         return (1 + reached) / (1 + flips)
@@ -57,6 +61,9 @@ class Imbalance:
         errors = np.zeros(n_features)
         np.maximum.at(errors, self.feature, clear.max(axis=1, initial=0))
         return errors
+
+    def _squares(self, signs: np.ndarray | None) -> np.ndarray:
+        return ((self.differences if signs is None else self.differences * signs) @ self.regressors.T) ** 2
 
 
 def _correlated_pairs(ranks: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:

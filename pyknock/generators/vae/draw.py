@@ -8,7 +8,7 @@ import numpy as np
 
 from pyknock._checks import DivergenceError
 from pyknock.generators.second_order.conditional_law import systematic_noise
-from pyknock.generators.vae.adjustments import gaps, relatives, tilt
+from pyknock.generators.vae.adjustments import gaps, rejection, relatives, tilt
 from pyknock.generators.vae.adjustments.marginals import decode_matched
 from pyknock.generators.vae.model import FittedVAE
 
@@ -37,21 +37,23 @@ def draw_knockoffs(
     if model.likeness_bar is not None:
         relatives.share_draws(features, residuals.bounds, model.likeness_bar, (drawn, keys), rng)
 
-    # 4. Columns beside a gap are copied, and so take no part in what follows.
-    copied = None if model.neighbours is None else gaps.beside_gaps(np.isnan(values).T, model.neighbours, groups).T
-    own = values if copied is None else np.where(copied, np.nan, values)
+    # 4. Decode the columns. Those beside a gap are copied.
+    copied = np.zeros(values.shape, dtype=bool)
+    if model.neighbours is not None:
+        copied = gaps.beside_gaps(np.isnan(values).T, model.neighbours, groups).T
+    knockoffs = _decode_rest(model, values, copied, drawn, keys, match)
+    if not (model.critics or (model.tilt and match)) or len(values) < rejection.MIN_ROWS:
+        return knockoffs
 
-    # 5. Tilt the draws until they follow curves and products of the other columns as X does.
-    if model.tilt and match and len(values) >= tilt.MIN_ROWS:
-        untilted = _decode(model, own, drawn, keys, match)
-        untilted[np.isnan(own)] = np.nan
-        own_features = features if copied is None else model.layout.encode(own)
-        tables = features, own_features, model.layout.encode(untilted)
-        tilt.apply_tilt(model.tilt, tables, model.layout.groups, drawn, keys)
-
-    # 6. Decode the columns.
-    knockoffs = _decode(model, own, drawn, keys, match)
-    return knockoffs if copied is None else np.where(copied, values, knockoffs)
+    # 5. Copy the values that a critic rejects too, and decode the rest again. An older model tilts them instead.
+    layout = model.layout
+    if model.critics:
+        rejected = rejection.rejected(model.critics, features, layout.encode(knockoffs), layout.groups, rng)
+        copied[:, groups >= 0] |= rejected[:, groups[groups >= 0]]
+    else:
+        own, untilted = (layout.encode(np.where(copied, np.nan, table)) for table in (values, knockoffs))
+        tilt.apply_tilt(model.tilt, (features, own, untilted), layout.groups, drawn, keys)
+    return _decode_rest(model, values, copied, drawn, keys, match)
 
 
 def redraw_columns(
@@ -75,6 +77,16 @@ def redraw_columns(
             mean, deviation = model.repair.redraw(laws, given, residuals.bounds, noise, rng)
         for drawn in (mean + deviation, mean - deviation):
             yield _decode(model, values, *residuals.invert(drawn), match)
+
+
+def _decode_rest(
+    model: FittedVAE, values: np.ndarray, copied: np.ndarray, drawn: np.ndarray, keys: np.ndarray, match: bool
+) -> np.ndarray:
+    """Knockoffs that equal ``values`` in the ``copied`` cells and in the gaps."""
+    own = np.where(copied, np.nan, values) if copied.any() else values
+    knockoffs = _decode(model, own, drawn, keys, match)
+    np.copyto(knockoffs, values, where=np.isnan(own))
+    return knockoffs
 
 
 def _decode(model: FittedVAE, values: np.ndarray, drawn: np.ndarray, keys: np.ndarray, match: bool) -> np.ndarray:

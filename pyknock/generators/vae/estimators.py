@@ -36,7 +36,7 @@ class AutoencoderKnockoffs(Options, KnockoffGenerator):
 
     @property
     def tilted(self) -> bool:
-        return self.__sklearn_is_fitted__() and bool(self._model.tilt)
+        return self.__sklearn_is_fitted__() and bool(self._model.critics or self._model.tilt)
 
     def related_share(self, values: np.ndarray, rng: np.random.Generator) -> float:
         model = self._model
@@ -103,19 +103,19 @@ class VAEKnockoffs(AutoencoderKnockoffs):
         latent_dim: The number of latent variables.
         hidden_layers: The size of each hidden layer of the encoder and the decoder; ``()`` gives a linear model.
         activation: ``"silu"``, ``"relu"``, ``"tanh"``, ``"elu"`` or ``"gelu"``.
-        weight_decay: AdamW's decay of the hidden layers.
+        weight_decay: AdamW's decay of the hidden layers. By default it falls as the rows grow in number.
         learning_rate: AdamW's step size.
         epochs: The most passes over the data before early stopping on the held-out ELBO. If they helped much, up
-            to as many again follow on all rows.
+            to half as many again follow on all rows.
         batch_size: Rows per step.
         validation_fraction: The share of rows held out, up to 2,000 rows.
         repair: Whether to model the dependence that the latent leaves over. Without it, knockoffs are valid
             only if the columns are independent given the latent.
         match_marginals: Whether a knockoff column is a rearrangement of the original's values, when 10 or more
             rows are drawn. Heavy-tailed columns are exempt.
-        match_ties: Whether that rearrangement is tilted so that knockoffs follow curves and products of the other
-            columns as X does. It acts on 100 or more rows, where the fit finds that they would not.
-        share_relatives: Whether rows that are near copies share their knockoffs, in place of that tilt. It gains
+        match_ties: Whether implausible knockoff values are rejected, so that knockoffs follow curves and products of
+            the other columns as X does. It acts on 100 or more rows, where the fit finds that they would not.
+        share_relatives: Whether rows that are near copies share their knockoffs, in place of that rejection. It gains
             power on such tables, but the knockoffs then fail `diagnose`. It needs ``repair``.
         block_size: The most columns that the repair models jointly; wider tables are split into blocks.
         column_types: Overrides of the inferred types, as a mapping from names or indices, or one per column:
@@ -138,7 +138,7 @@ class VAEKnockoffs(AutoencoderKnockoffs):
         latent_dim: int | None = None,
         hidden_layers: Sequence[int] | None = None,
         activation: str = "silu",
-        weight_decay: float = 1.0,
+        weight_decay: float | None = None,
         learning_rate: float = 0.01,
         epochs: int | None = None,
         batch_size: int | None = None,
@@ -147,7 +147,7 @@ class VAEKnockoffs(AutoencoderKnockoffs):
         match_marginals: bool = True,
         match_ties: bool = True,
         share_relatives: bool = False,
-        block_size: int = 1500,
+        block_size: int | None = None,
         column_types: ColumnTypes = None,
         device: str = "cpu",
         progress: bool | None = None,
@@ -184,7 +184,7 @@ class CatVAEKnockoffs(AutoencoderKnockoffs):
         temperature: float = 1.0,
         hidden_layers: Sequence[int] | None = None,
         activation: str = "silu",
-        weight_decay: float = 1.0,
+        weight_decay: float | None = None,
         learning_rate: float = 0.01,
         epochs: int | None = None,
         batch_size: int | None = None,
@@ -193,7 +193,7 @@ class CatVAEKnockoffs(AutoencoderKnockoffs):
         match_marginals: bool = True,
         match_ties: bool = True,
         share_relatives: bool = False,
-        block_size: int = 1500,
+        block_size: int | None = None,
         column_types: ColumnTypes = None,
         device: str = "cpu",
         progress: bool | None = None,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyknock.data import Table
-from pyknock.generators.vae.adjustments import gaps, relatives, tilt
+from pyknock.generators.vae.adjustments import gaps, rejection, relatives
 from pyknock.generators.vae.draw import draw_knockoffs
 from pyknock.generators.vae.encoding.coding import fit_coders
 from pyknock.generators.vae.encoding.layout import FeatureLayout
@@ -52,10 +52,9 @@ def fit_vae(
         model.likeness_bar = relatives.find_bar(values, layout, network, model.repair, rng)
     model.neighbours = gaps.find_neighbours(values, groups, layout, network, model.repair, rng)
 
-    # 5. Try a draw, and note the curves and products that it misses. A tilt would undo the relatives' sharing.
-    if options.match_ties and options.match_marginals and model.likeness_bar is None and len(values) >= tilt.MIN_ROWS:
-        trial = values[rng.permutation(len(values))[: tilt.PILOT_ROWS]]
-        knockoffs = draw_knockoffs(model, trial, groups, True, rng)
-        knockoffs[np.isnan(trial)] = np.nan
-        model.tilt = tilt.find_tilt(layout.encode(trial), layout.encode(knockoffs), layout.groups, rng)
+    # 5. Try a draw, and note the curves and products that it misses. Rejection would undo the relatives' sharing.
+    if options.match_ties and model.likeness_bar is None and len(values) >= rejection.MIN_ROWS:
+        trial = values[rng.permutation(len(values))[: rejection.PILOT_ROWS]]
+        knockoffs = draw_knockoffs(model, trial, groups, options.match_marginals, rng)
+        model.critics = rejection.find_critics(layout.encode(trial), layout.encode(knockoffs), layout.groups, rng)
     return model, history

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyknock.generators.vae.adjustments.tilt import TiltBlock
+from pyknock.generators.vae.adjustments.rejection import CriticBlock
 from pyknock.generators.vae.encoding.layout import FeatureLayout
 from pyknock.generators.vae.residuals import Repair
 
@@ -25,7 +25,8 @@ class FittedVAE:
         repair: The law of the residuals, and of their knockoffs.
         likeness_bar: The likeness from which two rows share their knockoffs.
         neighbours: Which groups are copied in a row where a column is missing.
-        tilt: The features whose draws are tilted.
+        critics: The features whose draws may be rejected.
+        tilt: The features whose draws are tilted, in a model of format version 2.
     """
 
     layout: FeatureLayout
@@ -33,4 +34,5 @@ class FittedVAE:
     repair: Repair | None = None
     likeness_bar: float | None = None
     neighbours: np.ndarray | None = None
-    tilt: list[TiltBlock] = field(default_factory=list)
+    critics: list[CriticBlock] = field(default_factory=list)
+    tilt: list[CriticBlock] = field(default_factory=list)

@@ -13,14 +13,14 @@ class Options:
     latent_dim: int | None
     hidden_layers: Sequence[int] | None
     activation: str
-    weight_decay: float
+    weight_decay: float | None
     learning_rate: float
     epochs: int | None
     batch_size: int | None
     validation_fraction: float
     repair: bool
     match_marginals: bool
-    block_size: int
+    block_size: int | None
     device: str
     progress: bool | None
     # The earliest pickles lack these two.
@@ -37,10 +37,12 @@ class Options:
                 raise ValueError(f"`hidden_layers` must list the size of each layer, not be {self.hidden_layers!r}.")
             for size in self.hidden_layers:
                 check_count("hidden_layers", size)
-        check_positive("weight_decay", self.weight_decay, zero=True)
+        if self.weight_decay is not None:
+            check_positive("weight_decay", self.weight_decay, zero=True)
         check_positive("learning_rate", self.learning_rate)
         check_fraction("validation_fraction", self.validation_fraction)
-        check_count("block_size", self.block_size, 10)
+        if self.block_size is not None:
+            check_count("block_size", self.block_size, 10)
         for name in ("repair", "match_marginals", "match_ties", "share_relatives"):
             check_flag(name, getattr(self, name))
         check_flag("progress", self.progress is not None and self.progress)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyknock.generators.vae.adjustments.tilt import TiltBlock
+from pyknock.generators.vae.adjustments.rejection import CriticBlock
 from pyknock.generators.vae.encoding.coding import Coder
 from pyknock.generators.vae.encoding.layout import FeatureLayout
 from pyknock.generators.vae.model import FittedVAE
@@ -27,6 +27,7 @@ def to_state(model: FittedVAE) -> dict[str, Any]:
         "repair": model.repair and model.repair.state(),
         "likeness_bar": model.likeness_bar,
         "neighbours": model.neighbours,
+        "critics": [vars(block) for block in model.critics],
         "ties": [vars(block) for block in model.tilt],
     }
 
@@ -36,7 +37,8 @@ def from_state(
 ) -> FittedVAE:
     layout = FeatureLayout([Coder.from_state(coder) for coder in state["coders"]], groups)
     model = FittedVAE(layout, likeness_bar=state.get("likeness_bar"), neighbours=state.get("neighbours"))
-    model.tilt = [TiltBlock(**block) for block in state.get("ties", [])]
+    model.critics = [CriticBlock(**block) for block in state.get("critics", [])]
+    model.tilt = [CriticBlock(**block) for block in state.get("ties", [])]
     if saved := state.get("network"):
         from pyknock.generators.vae.network.autoencoder import Autoencoder
 

@@ -15,6 +15,7 @@ from pyknock.generators.vae.network.batches import Batches
 from pyknock.generators.vae.network.heads import fill_gaps
 from pyknock.generators.vae.network.latents import GaussianLatent, GumbelLatent
 from pyknock.generators.vae.network.likelihoods import LIKELIHOODS
+from pyknock.generators.vae.network.likelihoods.base import Decoded
 from pyknock.generators.vae.network.members import GroupMembers
 from pyknock.generators.vae.network.runtime import as_array, as_tensor, weights_of
 from pyknock.generators.vae.network.training import Trainer
@@ -35,28 +36,34 @@ def fitted(name):
 
 
 @pytest.mark.parametrize("gaps", [False, True])
-@pytest.mark.parametrize("name", LIKELIHOODS)
-def test_residuals_invert_and_agree_with_the_likelihood(name, gaps):
+@pytest.mark.parametrize(
+    ("name", "spread"), [*((name, False) for name in LIKELIHOODS), ("continuous", True), ("ordinal", True)]
+)
+def test_residuals_invert_and_agree_with_the_likelihood(name, spread, gaps):
     head, x, eta = fitted(name)
     log_row_scale = np.random.default_rng(2).normal(0, 0.5, 200).astype("float32")
-    residuals = head.residuals(x, eta, log_row_scale, np.random.default_rng(0))
+    log_spread = np.random.default_rng(3).normal(0, 0.2 * spread, x.shape).astype("float32")
+    decoded = Decoded(eta, log_row_scale, log_spread if spread else None)
+    residuals = head.residuals(x, decoded, np.random.default_rng(0))
     low, high = (stats.norm.cdf(edge.astype(float)) for edge in (residuals.bounds.low, residuals.bounds.high))
     np.testing.assert_allclose(residuals.invert(stats.norm.ppf((low + high) / 2))[0], x, atol=1e-4)
     seen = np.array([True, not gaps, True])
     if name == "continuous":
         shape, dof = np.diag(np.exp(2 * as_array(head.log_scale))[seen]), head.log_dof.exp().item()
-        errors = (x - eta)[:, seen] / np.exp(log_row_scale)[:, None]
-        expected = stats.multivariate_t(shape=shape, df=dof).logpdf(errors) - seen.sum() * log_row_scale
+        log_scale = (log_row_scale[:, None] + log_spread)[:, seen]
+        errors = (x - eta)[:, seen] / np.exp(log_scale)
+        expected = stats.multivariate_t(shape=shape, df=dof).logpdf(errors) - log_scale.sum(axis=1)
     else:
         expected = np.log(high - low)[:, seen].sum(axis=1)
-    found = head(*fill_gaps(np.where(seen, x, np.nan)), as_tensor(eta), as_tensor(log_row_scale))
+    tensors = Decoded(*(None if each is None else as_tensor(each) for each in decoded))
+    found = head(*fill_gaps(np.where(seen, x, np.nan)), tensors)
     np.testing.assert_allclose(as_array(found), expected, atol=2e-3)
 
 
 def test_counts_are_negative_binomial():
     head, x, eta = fitted("count")
     size = np.exp(as_array(head.log_size))
-    high = head.residuals(x, eta, None, None).bounds.high
+    high = head.residuals(x, Decoded(eta, None), None).bounds.high
     np.testing.assert_allclose(stats.norm.cdf(high), stats.nbinom.cdf(x, size, size / (size + np.exp(eta))), atol=1e-5)
 
 
@@ -64,7 +71,7 @@ def test_counts_are_negative_binomial():
 def test_a_far_prediction_has_a_finite_likelihood_and_gradient(name):
     head, x, eta = fitted(name)
     eta = as_tensor(eta * np.geomspace(1, 1e4, 200)[:, None]).requires_grad_()
-    total = head(as_tensor(x), None, eta, torch.zeros(200)).sum()
+    total = head(as_tensor(x), None, Decoded(eta, torch.zeros(200))).sum()
     total.backward()
     assert total.isfinite()
     assert all(each.grad.isfinite().all() for each in (eta, *head.parameters()) if each.numel())
@@ -113,6 +120,7 @@ def test_a_step_of_training_stays_on_the_device(kind, clinic, monkeypatch):
     """The meta device holds no numbers, so torch refuses to mix its tensors with the CPU's, or to read them."""
 
     def step_once(trainer, held_out):
+        trainer.network.add_spreads(np.random.default_rng(0))
         for batch in trainer.batches.shuffled(held_out, 2):
             elbo = trainer._step(batch)
         moments = [state["exp_avg"] for state in trainer.optimiser.state.values()]

@@ -1,1 +1,1 @@
-"""What is done to a draw afterwards: marginals, the tilt, missing values and related rows."""
+"""What is done to a draw afterwards: marginals, rejection, missing values, related rows, and older models' tilt."""

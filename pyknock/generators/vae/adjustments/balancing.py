@@ -30,7 +30,7 @@ from pyknock._arrays import ranking
 from pyknock.data.groups import COVARIATE
 from pyknock.generators.exchangeability.curves import Curves
 
-# Judgements, set on the real tables with development seeds. The ablation benchmark measures the tilt as a whole.
+# These are part of the law of the stored models that have a tilt.
 _ROUNDS, _STEP = 7, 0.5
 _LEAST_PENALTY = 0.003
 # Degrees of freedom per row, and per row in which a knockoff differs. With more, it is fitted to its original.

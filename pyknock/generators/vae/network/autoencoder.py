@@ -12,10 +12,10 @@ from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.bounds import Bounds, side_by_side
 from pyknock.generators.vae.encoding.components import Components
 from pyknock.generators.vae.encoding.layout import Block
-from pyknock.generators.vae.network.heads import LOG_ROW_SCALE, Heads, fill_gaps
+from pyknock.generators.vae.network.heads import Heads, fill_gaps
 from pyknock.generators.vae.network.latents import Latent
 from pyknock.generators.vae.network.layers import TwoPaths
-from pyknock.generators.vae.network.likelihoods import Residuals
+from pyknock.generators.vae.network.likelihoods.base import Decoded, Residuals
 from pyknock.generators.vae.network.runtime import as_array, as_tensor, load_weights, torch_settings, weights_of
 
 _BATCH = 512
@@ -44,15 +44,24 @@ class Batch(NamedTuple):
 class Autoencoder(nn.Module):
     """It may be trained on any device. The methods that take arrays need it on the CPU."""
 
+    spreads: TwoPaths | None
+
     def __init__(
         self, heads: Heads, latent: Latent, hidden: Sequence[int], activation: str, rng: np.random.Generator
     ) -> None:
         super().__init__()
         self.heads, self.latent = heads, latent
-        self.hidden = tuple(hidden)
+        self.hidden, self.activation = tuple(hidden), activation
         n_given = heads.n_features - heads.width
         self.encoder = TwoPaths(heads.n_features + 1, hidden, latent.n_outputs, activation, rng)
         self.decoder = TwoPaths(latent.width + n_given, hidden, heads.width + 1, activation, rng)
+        self.spreads = None
+
+    def add_spreads(self, rng: np.random.Generator) -> TwoPaths:
+        """Let the size of each feature's noise depend on the latent. At first the model stays what it is."""
+        weight = self.decoder.linear.weight
+        self.spreads = TwoPaths(len(weight), self.hidden[-1:], self.heads.n_spreads, self.activation, rng)
+        return self.spreads.to(weight.device)
 
     def start_from(self, components: Components, eta: np.ndarray, slope: np.ndarray, rng: np.random.Generator) -> None:
         """Set the linear paths to probabilistic PCA. Latent variables beyond the components start almost idle."""
@@ -83,8 +92,8 @@ class Autoencoder(nn.Module):
 
     def forward(self, batch: Batch) -> Tensor:
         """The ELBO of each row."""
-        _, divergence, output = self._pass(batch)
-        return self.heads(batch.x, batch.seen, output) - divergence
+        _, divergence, output, spreads = self._pass(batch)
+        return self.heads(batch.x, batch.seen, self.heads.decoded(output, spreads)) - divergence
 
     @torch_settings()
     def condition(
@@ -94,9 +103,9 @@ class Autoencoder(nn.Module):
 
         Returns what is conditioned on, as one number per latent variable and covariate feature, and the residuals.
         """
-        given, output = self._decode(features, self.latent.noise(len(features), rng) if noise is None else noise)
-        heads, log_row_scale = self.heads.modelled, np.clip(output[:, -1], *LOG_ROW_SCALE)
-        found = [head.residuals(features[:, span], output[:, span], log_row_scale, rng) for head, span in heads]
+        given, decoded = self._decode(features, self.latent.noise(len(features), rng) if noise is None else noise)
+        heads = self.heads.modelled
+        found = [head.residuals(features[:, span], own, rng) for (head, span), own in zip(heads, decoded, strict=True)]
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values, keys = zip(
@@ -128,32 +137,45 @@ class Autoencoder(nn.Module):
         return np.linalg.norm(np.vstack([self.latent.reading().T @ weights[:width], weights[width:]]), axis=1)
 
     def state(self) -> dict[str, Any]:
-        return {"latent_dim": self.latent.size, "hidden_layers": self.hidden, "weights": weights_of(self)}
+        sizes = {"latent_dim": self.latent.size, "hidden_layers": self.hidden}
+        return {**sizes, "spreads": self.spreads is not None, "weights": weights_of(self)}
 
     @classmethod
     @torch_settings()
     def from_state(cls, state: dict[str, Any], blocks: Sequence[Block], latent: Latent, activation: str) -> Autoencoder:
-        network = cls(Heads(blocks), latent, state["hidden_layers"], activation, np.random.default_rng(0))
+        rng = np.random.default_rng(0)  # For weights that are overwritten.
+        network = cls(Heads(blocks), latent, state["hidden_layers"], activation, rng)
+        if state.get("spreads"):
+            network.add_spreads(rng)
         load_weights(network, state["weights"])
         network.heads.constrain()  # Files of version 1 hold parameters as they were before their limits applied.
         return network
 
-    def _decode(self, features: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _decode(self, features: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, list[Decoded[np.ndarray]]]:
         """What is conditioned on and the decoder's output, in batches that stay in the cache."""
         output = np.empty((len(features), self.heads.width + 1), dtype=np.float32)
+        spreads = np.empty((len(features), 0 if self.spreads is None else self.heads.n_spreads), dtype=np.float32)
         reading = self.latent.reading().astype(np.float32)
 
         def decode(rows: slice) -> np.ndarray:
             with torch_settings(), torch.no_grad():  # Each thread has its own.
                 batch = self.batch(*fill_gaps(features[rows]), as_tensor(noise[rows]))
-                z, _, decoded = self._pass(batch)
-            output[rows] = as_array(decoded)
+                z, _, own_output, own_spreads = self._pass(batch)
+            output[rows] = as_array(own_output)
+            if own_spreads is not None:
+                spreads[rows] = as_array(own_spreads)
             return np.hstack([as_array(z) @ reading, as_array(batch.inputs)[:, self.heads.width : -1]])
 
-        return np.vstack(in_threads(decode, spans(len(features), _BATCH), features.size)), output
+        given = np.vstack(in_threads(decode, spans(len(features), _BATCH), features.size))
+        decoded = self.heads.decoded(as_tensor(output), None if self.spreads is None else as_tensor(spreads))
+        return given, [
+            Decoded(as_array(eta), as_array(scale), None if spread is None else as_array(spread))
+            for eta, scale, spread in decoded
+        ]
 
-    def _pass(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
-        """The latent's draw, its divergence, and the decoder's output for that draw and the covariates."""
+    def _pass(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor, Tensor | None]:
+        """The latent's draw, its divergence, and the decoder's output and spreads for that draw and the covariates."""
         z, divergence = self.latent(self.encoder(batch.inputs), batch.noise)
         covariates = batch.inputs[:, self.heads.width : -1]
-        return z, divergence, self.decoder(torch.cat([z, covariates], dim=1) if covariates.shape[1] else z)
+        given = torch.cat([z, covariates], dim=1) if covariates.shape[1] else z
+        return z, divergence, self.decoder(given), None if self.spreads is None else self.spreads(given)

@@ -23,8 +23,11 @@ from pyknock.generators.vae.network.training import Schedule, Trainer
 from pyknock.generators.vae.options import Options
 
 _START_ROWS = 10_000
-# Rows to train on in all. A judgement: the ELBO of a real table rises for longer, to no clear gain in FDR or power.
-_ROW_BUDGET = 56_000
+_LEAST_RISE = 0.004  # A judgement: the least rise in held-out ELBO, per row and feature, that is worth more training.
+_MOST_EPOCHS = 1000  # A guard. The held-out ELBO stops the training long before.
+# A judgement, from the held-out ELBO of the real tables: the weight decay of all steps of an epoch together. Like a
+# prior, it then counts for less as the rows grow in number.
+_DECAY_PER_EPOCH = 3.0
 
 
 def check_network(options: Options, make_latent: Callable[[int], Latent]) -> None:
@@ -56,10 +59,11 @@ def fit_network(
     network = _start(features, order[n_held_out:][:_START_ROWS], layout, options, make_latent, rng).to(device)
 
     batch_size = options.batch_size or int(np.clip(n // 32, 128, 512))
-    epochs = options.epochs or int(np.clip(_ROW_BUDGET // n, 10, 500))
-    schedule = Schedule(epochs, batch_size, 1e-3 * network.heads.width, options.progress)
+    schedule = Schedule(options.epochs or _MOST_EPOCHS, batch_size, _LEAST_RISE * network.heads.width, options.progress)
+    decay = min(1, _DECAY_PER_EPOCH * batch_size / n) if options.weight_decay is None else options.weight_decay
+    optimiser = _optimiser(network, float(options.learning_rate), float(decay), device)
     members = GroupMembers(layout.groups, layout.owner, layout.count)
-    trainer = Trainer(network, _optimiser(network, options, device), Batches(network, features, members, rng), schedule)
+    trainer = Trainer(network, optimiser, Batches(network, features, members, rng), schedule)
     history = trainer.train(order[:n_held_out])
     trainer.refine(history)
     return network.cpu(), history
@@ -79,16 +83,15 @@ def _start(
     components = strong_components(heads.modelled_inputs(features[rows]), layout.groups, rng)
     needed = len(components.variances) + min(2, heads.width)
     size = options.latent_dim or needed
-    width = int(np.clip(32 * round(np.log2(len(features)) / 2 - 2), 32, 128))
+    width = int(np.clip(32 * round(np.log2(len(features)) / 4 - 0.5), 32, 128))
     hidden = (width, width) if options.hidden_layers is None else tuple(map(int, options.hidden_layers))
     network = Autoencoder(heads, make_latent(size).carrying(needed), hidden, options.activation, rng)
     network.start_from(components.only(slice(size)), eta, slope, rng)
     return network
 
 
-def _optimiser(network: Autoencoder, options: Options, device: torch.device) -> torch.optim.AdamW:
+def _optimiser(network: Autoencoder, rate: float, decay: float, device: torch.device) -> torch.optim.AdamW:
     encoder, decoder = network.encoder, network.decoder
-    rate, decay = float(options.learning_rate), float(options.weight_decay)
     groups: list[dict[str, Any]] = [
         {"params": [*encoder.deep.parameters(), *decoder.deep.parameters()], "weight_decay": decay},
         {"params": [*encoder.linear.parameters(), *decoder.linear.parameters()]},

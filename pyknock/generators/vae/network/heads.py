@@ -10,10 +10,12 @@ import numpy as np
 from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.layout import Block
 from pyknock.generators.vae.network.likelihoods import LIKELIHOODS
-from pyknock.generators.vae.network.likelihoods.base import where_seen
+from pyknock.generators.vae.network.likelihoods.base import Decoded, where_seen
 from pyknock.generators.vae.network.runtime import as_array, as_tensor, torch_settings
 
-LOG_ROW_SCALE = (-6, 6)
+_LOG_ROW_SCALE = (-6, 6)
+# A judgement: a spread stays within a factor of 20, so that a column with many equal values cannot make it vanish.
+_MOST_LOG_SPREAD = 3.0
 
 
 class Heads(nn.Module):
@@ -31,6 +33,7 @@ class Heads(nn.Module):
         self.modelled = self.every[: sum(not block.given for block in blocks)]
         self.n_features = sum(block.width for block in blocks)
         self.width = sum(block.width for block in blocks if not block.given)
+        self.n_spreads = sum(head.width for head, _ in self.modelled if head.takes_spread)
 
     def initialise(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fit each feature on its own; return eta and its change per unit of input, for the modelled features."""
@@ -48,13 +51,23 @@ class Heads(nn.Module):
     def modelled_inputs(self, features: np.ndarray) -> np.ndarray:
         return as_array(self.inputs(*fill_gaps(features)))[:, : self.width]
 
-    def forward(self, x: Tensor, seen: Tensor | None, output: Tensor) -> Tensor:
-        """The log-likelihood of each row. The decoder's ``output`` is eta, and then the row's log scale."""
+    def decoded(self, output: Tensor, spreads: Tensor | None) -> list[Decoded[Tensor]]:
+        """Each likelihood's part. The decoder's ``output`` is eta, and then the row's log scale."""
         *etas, last = output.split([*(head.width for head, _ in self.modelled), 1], dim=1)
-        log_row_scale = nn.functional.hardtanh(last.squeeze(1), *LOG_ROW_SCALE)
+        log_row_scale = nn.functional.hardtanh(last.squeeze(1), *_LOG_ROW_SCALE)
+        if spreads is None:
+            return [Decoded(eta, log_row_scale) for eta in etas]
+        widths = [head.width * head.takes_spread for head, _ in self.modelled]
+        parts = (_MOST_LOG_SPREAD * torch.tanh(spreads / _MOST_LOG_SPREAD)).split(widths, dim=1)
+        return [
+            Decoded(eta, log_row_scale, part if part.shape[1] else None) for eta, part in zip(etas, parts, strict=True)
+        ]
+
+    def forward(self, x: Tensor, seen: Tensor | None, decoded: list[Decoded[Tensor]]) -> Tensor:
+        """The log-likelihood of each row."""
         first, *others = (
-            head(x[:, span], None if seen is None else seen[:, span], eta, log_row_scale)
-            for (head, span), eta in zip(self.modelled, etas, strict=True)
+            head(x[:, span], None if seen is None else seen[:, span], own)
+            for (head, span), own in zip(self.modelled, decoded, strict=True)
         )
         return sum(others, first)
 

@@ -1,4 +1,4 @@
-"""The trainer: minibatch steps, stopped early on the held-out ELBO, and then refined on all rows."""
+"""The trainer: minibatch steps until the held-out ELBO stops rising, and then a refinement on all rows."""
 
 from __future__ import annotations
 
@@ -17,9 +17,12 @@ from pyknock.generators.vae.network.autoencoder import Autoencoder, Batch
 from pyknock.generators.vae.network.batches import Batches
 
 # Judgements, set on the simulated designs and the real tables.
-_PATIENCE_STEPS = 60  # Without a gain, and at least 15% of the steps so far.
+_PATIENCE_STEPS, _PATIENCE_EPOCHS = 60, (2, 25)  # Without a rise, and at least a tenth of the epochs so far.
+_JUDGED_ROWS = 100  # Fewer held-out rows are judged several times over, each with other noise.
 _AVERAGING = 0.1  # The share of the newest weights in the running average that is judged.
-_WORTH_REFINING = 20  # Tolerances of gain.
+_CLEAR_GAIN = 5  # Tolerances. A table that gains less is as good as linear, and gets no spreads and no refining.
+# The least rise that counts, as a share of the gain so far: before the spreads are added, and at the end.
+_ROUGH_RISE, _FINE_RISE = 0.03, 0.015
 
 
 @dataclass(frozen=True)
@@ -41,57 +44,78 @@ class Trainer:
     batches: Batches
     schedule: Schedule
 
+    @property
+    def can_grow(self) -> bool:
+        """Whether spreads are of any use. A network without hidden layers is meant to stay linear."""
+        return bool(self.network.hidden and self.network.heads.n_spreads)
+
     def train(self, held_out: np.ndarray) -> pd.DataFrame:
         """Train on the other rows, and return the ELBO per row after each epoch.
 
-        A running average of the weights is what is judged, always with the same noise. The network ends at its
-        best state, which may be its start (epoch 0).
+        If the network clearly gains on its linear start, it gets spreads and trains on. It keeps them if they gain too.
         """
         rows = np.setdiff1d(np.arange(len(self.batches.features)), held_out)
-        steps = math.ceil(len(rows) / self.schedule.batch_size)
-        judged = self.batches.of(np.tile(held_out, math.ceil(100 / len(held_out))))
-        averaged = copy.deepcopy(self.network).requires_grad_(False)
-        weights, average = ([each.detach() for each in network.parameters()] for network in (self.network, averaged))
-        follow = torch.optim.swa_utils.get_ema_multi_avg_fn(1 - _AVERAGING)
-        best = [each.clone() for each in average]
-        train = [float(averaged(self.batches.of(rows[:2000])).mean())]
-        validation = [float(averaged(judged).mean())]
-        last_gain = 0
+        judged = self.batches.of(np.tile(held_out, math.ceil(min(_JUDGED_ROWS, len(rows) / 2) / len(held_out))))
+        with torch.no_grad():
+            elbos = [tuple(float(self.network(batch).mean()) for batch in (self.batches.of(rows[:2000]), judged))]
         with Progress("Training", self.schedule.epochs, "epoch", self.schedule.progress) as bar:
-            for epoch in range(1, self.schedule.epochs + 1):
-                elbos = []
-                for batch in self.batches.shuffled(rows, steps):
-                    elbos.append(self._step(batch))
-                    follow(average, weights, 0)
-                train.append(float(torch.stack(elbos).sum()) / len(rows))
-                validation.append(float(averaged(judged).mean()))
-                _check_finite(train[-1] + validation[-1], f"in epoch {epoch}")
-                if validation[-1] > max(validation[:-1]):
-                    best = [each.clone() for each in average]
-                if validation[-1] > validation[last_gain] + self.schedule.tolerance:
-                    last_gain = epoch
-                bar.advance()
-                if epoch - last_gain >= max(2, _PATIENCE_STEPS / steps, 0.15 * epoch):
-                    break
+            best = self._converge(rows, judged, elbos, bar, _ROUGH_RISE if self.can_grow else _FINE_RISE)
+            if self.can_grow and best - elbos[0][1] > _CLEAR_GAIN * self.schedule.tolerance:
+                plain = copy.deepcopy(self.network.state_dict())
+                spreads = self.network.add_spreads(self.batches.rng)
+                decay = self.optimiser.param_groups[0]["weight_decay"]
+                self.optimiser.add_param_group({"params": list(spreads.parameters()), "weight_decay": decay})
+                if self._converge(rows, judged, elbos, bar, _FINE_RISE) <= best:
+                    self.network.spreads = None
+                    self.network.load_state_dict(plain)
+        train, validation = zip(*elbos, strict=True)
         if train[-1] < train[0] - 10 * (abs(train[0]) + 1):
             raise DivergenceError(
                 f"Training diverged: the ELBO fell from {train[0]:.4g} to {train[-1]:.4g}. Lower `learning_rate`."
             )
-        for weight, value in zip(weights, best, strict=True):
-            weight.copy_(value)
         return history_frame({"epoch": range(len(train)), "train_elbo": train, "validation_elbo": validation})
 
-    def refine(self, history: pd.DataFrame) -> None:
-        """Train on all rows for as long again as training helped, without weight decay and with a fading step.
+    def _converge(
+        self, rows: np.ndarray, judged: Batch, elbos: list[tuple[float, ...]], bar: Progress, share: float
+    ) -> float:
+        """Train until the held-out ELBO stops rising, and return its best value. ``elbos`` gets each epoch's two.
 
-        A model stopped early is too smooth: its knockoffs depend on each other less than the columns of X do, and
-        that inflates the FDR. Fitting the rows a little too well costs only power.
+        A running average of the weights is what is judged, always with the same noise. The network ends at its best
+        state, which may be the one that it came in. A rise counts if it is that ``share`` of the gain so far.
         """
+        steps = math.ceil(len(rows) / self.schedule.batch_size)
+        averaged = copy.deepcopy(self.network).requires_grad_(False)
+        weights, average = ([each.detach() for each in network.parameters()] for network in (self.network, averaged))
+        follow = torch.optim.swa_utils.get_ema_multi_avg_fn(1 - _AVERAGING)
+        best_weights = [each.clone() for each in average]
+        best = risen_to = max(validation for _, validation in elbos)
+        last_rise = len(elbos) - 1
+        for epoch in range(len(elbos), self.schedule.epochs + 1):
+            sums = []
+            for batch in self.batches.shuffled(rows, steps):
+                sums.append(self._step(batch))
+                follow(average, weights, 0)
+            train, validation = float(torch.stack(sums).sum()) / len(rows), float(averaged(judged).mean())
+            _check_finite(train + validation, f"in epoch {epoch}")
+            elbos.append((train, validation))
+            if validation > best:
+                best, best_weights = validation, [each.clone() for each in average]
+            if validation > risen_to + max(self.schedule.tolerance, share * (risen_to - elbos[0][1])):
+                last_rise, risen_to = epoch, validation
+            bar.advance()
+            if epoch - last_rise >= max(np.clip(_PATIENCE_STEPS / steps, *_PATIENCE_EPOCHS), epoch / 10):
+                break
+        for weight, value in zip(weights, best_weights, strict=True):
+            weight.copy_(value)
+        return best
+
+    def refine(self, history: pd.DataFrame) -> None:
+        """Train on all rows for half as long as training helped, without weight decay and with a fading step."""
         gains = history.validation_elbo - history.validation_elbo[0]
-        if gains.max() < _WORTH_REFINING * self.schedule.tolerance:
+        if gains.max() < _CLEAR_GAIN * self.schedule.tolerance:
             return
         n = len(self.batches.features)
-        epochs = int(np.argmax(gains >= gains.max() - self.schedule.tolerance))
+        epochs = math.ceil(np.argmax(gains >= gains.max() - self.schedule.tolerance) / 2)
         steps = math.ceil(n / self.schedule.batch_size)
         rates = [group["lr"] for group in self.optimiser.param_groups]
         with Progress("Refining", epochs, "epoch", self.schedule.progress) as bar:

@@ -5,11 +5,26 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from pyknock._torch import Tensor, nn
 from pyknock.generators.vae.encoding.bounds import Bounds
+
+T = TypeVar("T", Tensor, np.ndarray)
+
+
+class Decoded(NamedTuple, Generic[T]):
+    """The decoder's output for a block of features.
+
+    ``eta`` is rows x features, and ``log_row_scale`` has one number per row. ``log_spread`` is rows x features, by
+    which the noise of each is larger or smaller in that row, or ``None`` in a network without spreads.
+    """
+
+    eta: T
+    log_row_scale: T
+    log_spread: T | None = None
 
 
 @dataclass(frozen=True)
@@ -27,10 +42,11 @@ class Residuals:
 class Likelihood(nn.Module, ABC):
     """The law of a block of ``width`` features given the decoder's output.
 
-    That output is ``eta``, one number per feature, and ``log_row_scale``, one number per row. ``levels`` is the
-    largest number of levels among the features. Methods on tensors get gaps as zeros, with ``seen`` marking the
-    rest. Methods on arrays get them as NaN.
+    ``levels`` is the largest number of levels among the features. Methods on tensors get gaps as zeros, with ``seen``
+    marking the rest. Methods on arrays get them as NaN.
     """
+
+    takes_spread: ClassVar[bool] = False
 
     def __init__(self, width: int, levels: int) -> None:
         super().__init__()
@@ -51,13 +67,11 @@ class Likelihood(nn.Module, ABC):
         """Centred inputs for the encoder, on about the scale of the residuals."""
 
     @abstractmethod
-    def forward(self, x: Tensor, seen: Tensor | None, eta: Tensor, log_row_scale: Tensor) -> Tensor:
+    def forward(self, x: Tensor, seen: Tensor | None, decoded: Decoded[Tensor]) -> Tensor:
         """The log-likelihood of each row."""
 
     @abstractmethod
-    def residuals(
-        self, x: np.ndarray, eta: np.ndarray, log_row_scale: np.ndarray, rng: np.random.Generator
-    ) -> Residuals: ...
+    def residuals(self, x: np.ndarray, decoded: Decoded[np.ndarray], rng: np.random.Generator) -> Residuals: ...
 
 
 def where_seen(terms: Tensor, seen: Tensor | None) -> Tensor:

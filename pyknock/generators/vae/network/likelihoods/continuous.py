@@ -9,7 +9,7 @@ from scipy import special
 
 from pyknock._torch import Tensor, torch
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.likelihoods.base import Likelihood, Residuals, column_means, where_seen
+from pyknock.generators.vae.network.likelihoods.base import Decoded, Likelihood, Residuals, column_means, where_seen
 from pyknock.generators.vae.network.runtime import as_array, as_parameter
 
 _LOG_DOF = (0.5, 8.0)
@@ -17,7 +17,9 @@ _LOG_MIN_SCALE = -7.0
 
 
 class Continuous(Likelihood):
-    """x = eta + scale x exp(log_row_scale) x sqrt(tau) x N(0, 1), with one inverse gamma tau per row."""
+    """x = eta + scale x exp(log_row_scale + log_spread) x sqrt(tau) x N(0, 1), with one inverse gamma tau per row."""
+
+    takes_spread = True
 
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, levels)
@@ -44,10 +46,13 @@ class Continuous(Likelihood):
     def inputs(self, x: Tensor) -> Tensor:
         return x.clamp(-10, 10)
 
-    def forward(self, x: Tensor, seen: Tensor | None, eta: Tensor, log_row_scale: Tensor) -> Tensor:
+    def forward(self, x: Tensor, seen: Tensor | None, decoded: Decoded[Tensor]) -> Tensor:
         """The multivariate t density of the features that are seen."""
         count, volume = (self.width, self.log_scale.sum()) if seen is None else (seen.sum(dim=1), seen @ self.log_scale)
+        eta, log_row_scale, log_spread = decoded
         errors = where_seen(x - eta, seen)
+        if log_spread is not None:
+            errors, volume = errors * torch.exp(-log_spread), volume + where_seen(log_spread, seen).sum(dim=1)
         squares = (errors * errors) @ torch.exp(-2 * self.log_scale)
         log_unit = self.log_dof + 2 * log_row_scale  # Of the squares.
         half_dof = 0.5 * self.log_dof.exp()
@@ -55,12 +60,13 @@ class Continuous(Likelihood):
         constant = half_total.lgamma() - half_dof.lgamma() - volume - count / 2 * (log_unit + math.log(math.pi))
         return constant - half_total * torch.log1p(squares / log_unit.exp())
 
-    def residuals(
-        self, x: np.ndarray, eta: np.ndarray, log_row_scale: np.ndarray, rng: np.random.Generator
-    ) -> Residuals:
+    def residuals(self, x: np.ndarray, decoded: Decoded[np.ndarray], rng: np.random.Generator) -> Residuals:
         """Also draws tau from its posterior; like the latent, it is shared by a row and its knockoff."""
+        eta, log_row_scale, log_spread = decoded
         dof = np.exp(as_array(self.log_dof))
         scale, factor = np.exp(as_array(self.log_scale)), np.exp(log_row_scale)
+        if log_spread is not None:
+            scale = scale * np.exp(log_spread)
         residual = x - eta
         residual /= scale
         squares, count = _row_squares(residual)

@@ -8,7 +8,7 @@ from scipy import special
 from pyknock._compiled import compiled
 from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.likelihoods.base import Likelihood, Residuals, column_means, where_seen
+from pyknock.generators.vae.network.likelihoods.base import Decoded, Likelihood, Residuals, column_means, where_seen
 from pyknock.generators.vae.network.runtime import as_array, as_parameter, as_tensor
 
 # These limits keep the probability of zero, from which the others are built up, inside double precision.
@@ -47,17 +47,15 @@ class Count(Likelihood):
     def inputs(self, x: Tensor) -> Tensor:
         return (x.log1p() - self.centre) / self.unit
 
-    def forward(self, x: Tensor, seen: Tensor | None, eta: Tensor, log_row_scale: Tensor) -> Tensor:
-        size, log_odds = self.log_size.exp(), nn.functional.hardtanh(eta, *_LOG_MEAN) - self.log_size
+    def forward(self, x: Tensor, seen: Tensor | None, decoded: Decoded[Tensor]) -> Tensor:
+        size, log_odds = self.log_size.exp(), nn.functional.hardtanh(decoded.eta, *_LOG_MEAN) - self.log_size
         total = x + size
         ways = total.lgamma() - size.lgamma() - torch.lgamma(x + 1)
         return where_seen(ways + x * log_odds - total * nn.functional.softplus(log_odds), seen).sum(dim=1)
 
-    def residuals(
-        self, x: np.ndarray, eta: np.ndarray, log_row_scale: np.ndarray, rng: np.random.Generator
-    ) -> Residuals:
+    def residuals(self, x: np.ndarray, decoded: Decoded[np.ndarray], rng: np.random.Generator) -> Residuals:
         size = np.exp(as_array(self.log_size), dtype=float)
-        mean = np.exp(np.clip(eta, *_LOG_MEAN), dtype=float)
+        mean = np.exp(np.clip(decoded.eta, *_LOG_MEAN), dtype=float)
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             level = np.minimum(special.ndtr(u.astype(float)), 1 - _TAIL)

@@ -1,4 +1,4 @@
-"""Binary and ordinal features: eta + N(0, 1), cut into levels."""
+"""Binary and ordinal features: eta + exp(log_spread) x N(0, 1), cut into levels."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from scipy import special
 
 from pyknock._torch import Tensor, nn, torch
 from pyknock.generators.vae.encoding.bounds import Bounds
-from pyknock.generators.vae.network.likelihoods.base import Likelihood, Residuals, where_seen
+from pyknock.generators.vae.network.likelihoods.base import Decoded, Likelihood, Residuals, where_seen
 from pyknock.generators.vae.network.runtime import as_array, as_parameter, as_tensor
 
 _FAR = 50.0
@@ -17,6 +17,7 @@ _FAINT = 9.0  # Further into a tail, gradients reach the subnormal numbers, on w
 class Ordinal(Likelihood):
     """The first cut is at 0 and the gaps between cuts are learned. Features with fewer levels are padded."""
 
+    takes_spread = True
     scores: Tensor
     used: Tensor
 
@@ -48,33 +49,37 @@ class Ordinal(Likelihood):
         zero = cuts.new_zeros(self.width, 1)
         return torch.cat([zero - _FAR, zero, cuts, zero + _FAR], dim=1).T
 
-    def forward(self, x: Tensor, seen: Tensor | None, eta: Tensor, log_row_scale: Tensor) -> Tensor:
+    def forward(self, x: Tensor, seen: Tensor | None, decoded: Decoded[Tensor]) -> Tensor:
         level = x.long()
-        ends = self.edges().gather(0, torch.cat([level, level + 1])).view(2, *x.shape) - eta
+        ends = self.edges().gather(0, torch.cat([level, level + 1])).view(2, *x.shape) - decoded.eta
+        if decoded.log_spread is not None:
+            ends = ends * torch.exp(-decoded.log_spread)
         # Mirror each interval to the upper side, where the difference of its tails is precise.
         side = torch.copysign(x.new_ones(()), ends.detach().sum(dim=0))
         beyond_low, beyond_high = _tail(side * ends)
         return where_seen(torch.log((beyond_low - beyond_high).abs() + 1e-7), seen).sum(dim=1)
 
-    def residuals(
-        self, x: np.ndarray, eta: np.ndarray, log_row_scale: np.ndarray, rng: np.random.Generator
-    ) -> Residuals:
+    def residuals(self, x: np.ndarray, decoded: Decoded[np.ndarray], rng: np.random.Generator) -> Residuals:
+        eta, spread = decoded.eta, 1 if decoded.log_spread is None else np.exp(decoded.log_spread)
         edges = as_array(self.edges())
         edges = np.where(np.abs(edges) >= _FAR, np.copysign(np.inf, edges), edges)
 
         def invert(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            latent, values = eta + u, np.zeros_like(eta)
+            latent, values = eta + spread * u, np.zeros_like(eta)
             for cut in edges[1:-1]:
                 values += latent > cut
             return values, latent
 
         level = np.fmin(np.fmax(x, 0), len(edges) - 2).astype(np.intp)  # A gap gets the first level's bounds.
         below = level * self.width + np.arange(self.width)
-        return Residuals(Bounds(edges.take(below) - eta, edges.take(below + self.width) - eta), invert)
+        low, high = ((edges.take(end) - eta) / spread for end in (below, below + self.width))
+        return Residuals(Bounds(low, high), invert)
 
 
 class Binary(Ordinal):
-    """The two-level case, which needs only one tail probability."""
+    """The two-level case, which needs only one tail probability. A spread would do nothing that eta cannot."""
+
+    takes_spread = False
 
     def __init__(self, width: int, levels: int) -> None:
         super().__init__(width, 2)
@@ -82,8 +87,8 @@ class Binary(Ordinal):
     def inputs(self, x: Tensor) -> Tensor:
         return torch.lerp(self.scores[:, 0], self.scores[:, 1], x)
 
-    def forward(self, x: Tensor, seen: Tensor | None, eta: Tensor, log_row_scale: Tensor) -> Tensor:
-        return where_seen(_tail((1 - 2 * x) * eta).log(), seen).sum(dim=1)
+    def forward(self, x: Tensor, seen: Tensor | None, decoded: Decoded[Tensor]) -> Tensor:
+        return where_seen(_tail((1 - 2 * x) * decoded.eta).log(), seen).sum(dim=1)
 
 
 def _tail(x: Tensor) -> Tensor:
