@@ -8,6 +8,7 @@ scale, and normal scores distort that. Each column gets the scale under which th
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -31,10 +32,10 @@ class Scale:
     def backward(self, z: np.ndarray) -> np.ndarray:
         return _interpolate(z, self.model, self.raw)
 
-    def log_jacobian(self, ordered: np.ndarray) -> float:
-        """The sum of the log slopes at ascending values."""
-        counts = np.diff(np.searchsorted(ordered, self.raw[1:-1], "right"), prepend=0, append=len(ordered))
-        return float(counts @ np.log(np.diff(self.model) / np.diff(self.raw)))
+    def log_jacobian(self, x: np.ndarray) -> float:
+        """The sum of the log slopes at these values."""
+        slopes = (self.model[1:] - self.model[:-1]) / (self.raw[1:] - self.raw[:-1])
+        return float(np.log(slopes)[self.raw[1:-1].searchsorted(x)].sum())
 
 
 def own_scale(x: np.ndarray) -> Scale:
@@ -44,10 +45,15 @@ def own_scale(x: np.ndarray) -> Scale:
 def normal_scores(x: np.ndarray) -> Scale:
     """Knots at the extremes and about every half standard deviation between them."""
     ordered, n = np.sort(x), len(x)
-    grid = special.ndtr(np.arange(-4, 4.1, 0.5)) * n
-    raw = np.unique(ordered[np.r_[0, grid[(grid > 3) & (grid < n - 3)].astype(int), n - 1]])
-    rank = (np.searchsorted(ordered, raw, "left") + np.searchsorted(ordered, raw, "right")) / 2
+    raw = np.unique(ordered[_knot_ranks(n)])
+    rank = (ordered.searchsorted(raw, "left") + ordered.searchsorted(raw, "right")) / 2
     return Scale(raw, special.ndtri(rank / n))
+
+
+@lru_cache(256)
+def _knot_ranks(n: int) -> np.ndarray:
+    grid = special.ndtr(np.arange(-4, 4.1, 0.5)) * n
+    return np.r_[0, grid[(grid > 3) & (grid < n - 3)].astype(int), n - 1]
 
 
 def prefers_scores(
@@ -68,7 +74,7 @@ def _pilot_likelihood(values: np.ndarray, scales: list[Scale], others: np.ndarra
     columns = list(zip(scales, values.T, strict=True))
     mapped = np.array([scale.forward(x) for scale, x in columns], dtype=np.float32).T
     mapped[~seen] = 0
-    jacobian = np.array([scale.log_jacobian(np.sort(x[~np.isnan(x)])) for scale, x in columns])
+    jacobian = np.array([scale.log_jacobian(x[~np.isnan(x)]) for scale, x in columns])
     features = np.hstack([mapped, others], dtype=np.float32)
     n, m = features.shape
     found = principal_components(features, min(_PILOT_RANK, m // 2, n // 10), np.random.default_rng(seed))

@@ -19,6 +19,8 @@ from pyknock.generators.vae.residuals.subpopulations import assign, find_subpopu
 # A judgement, checked on the `wide` design: S moves toward its feasible edge by features per row less a half, up to
 # this share of the way.
 _MAX_WIDE_STRETCH = 0.8
+# A block's time grows with the cube of its features, and few rows can show only the strongest of their correlations.
+_FEATURES_PER_ROW, _BLOCK_SIZES = 3, (250, 1500)
 
 
 def fit_repair(
@@ -26,7 +28,7 @@ def fit_repair(
     bounds: Bounds,
     groups: np.ndarray,
     strength: np.ndarray,
-    block_size: int,
+    block_size: int | None,
     rng: np.random.Generator,
 ) -> Repair:
     """Fit to one draw of the latent. ``strength`` is how much each column of ``given`` moves the features.
@@ -36,6 +38,7 @@ def fit_repair(
     n, m = bounds.low.shape
     expected, observed = expected_residuals(bounds)
     rule = find_subpopulations(given, expected, strength, rng)
+    block_size = block_size or int(np.clip(_FEATURES_PER_ROW * n, *_BLOCK_SIZES))
     if m <= block_size:
         blocks = [np.arange(m)]
     else:
