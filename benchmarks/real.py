@@ -1,7 +1,8 @@
 """FDR and power on real tables with planted outcomes. docs/validity.md gives the protocol.
 
 A draw takes up to 2,000 complete rows of a table, fits a generator once, and serves several outcomes of each kind.
-`rules` and `plasmode` share draws of their own, of up to 8,000 rows, which leave rows over for the plasmode's forest.
+For p-values, `rules` and `plasmode` share draws of their own, of up to 8,000 rows, which leave rows over for the
+plasmode's forest.
 """
 
 from __future__ import annotations
@@ -30,18 +31,28 @@ METHODS = {
     "test": ("vae", None, ("few", *MANY, *STRAINS, *FURTHER)),
     "regression": ("regression", None, ("few", *MANY, *FURTHER)),
     "dcrt": ("dcrt", None, ("few", *MANY)),
-    "select": ("vae", "lasso_coefdiff", ("few", *MANY)),
-    "additive": ("vae", "lasso_additive", MANY),
-    "forest": ("vae", "random_forest", ("bent",)),
+    "select": ("vae", "lasso_coefdiff", ("few", *MANY, "rules")),
+    "additive": ("vae", "lasso_additive", (*MANY, "rules")),
+    "boosting": ("vae", "boosting", (*MANY, "rules")),
+    "forest": ("vae", "random_forest", ("bent", "pairs", "rules")),
     "gaussian": ("gaussian", "lasso_coefdiff", MANY),
 }
 _OUTCOMES_PER_DRAW = 6
 _FIRST_DRAWS, _SE_LIMIT = 8, 0.02
 
 
+def splits(outcome: str, method: str) -> bool:
+    """Whether a cell takes the draws that leave rows over."""
+    return outcome in FURTHER and METHODS[method][1] is None
+
+
+def _splitting(cells: pd.DataFrame) -> np.ndarray:
+    return np.array(list(map(splits, cells.outcome, cells.method)), dtype=bool)
+
+
 def one_draw(folder: Path, seed: int, name: str, source: str, draw: int, cells: tuple[str, ...]) -> store.Rows:
-    """All methods meet the same rows and outcomes. Either all of the ``cells`` are `FURTHER` ones, or none is."""
-    if cells[0].split(":")[0] in FURTHER:
+    """All methods meet the same rows and outcomes. Either each of the ``cells`` `splits`, or none does."""
+    if splits(*cells[0].split(":")):
         X, spare = tables.split_rows(folder, name, store.seed_of(seed, name, draw, "split"))
     else:
         X, spare = tables.complete_rows(folder, name, store.seed_of(seed, name, draw, "X")), None
@@ -79,7 +90,7 @@ def one_draw(folder: Path, seed: int, name: str, source: str, draw: int, cells: 
 
 def measure(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
     def run(cells: pd.DataFrame, draws: list[range]) -> pd.DataFrame:
-        tasks, further = [], cells.outcome.isin(FURTHER)
+        tasks, further = [], _splitting(cells)
         for same_rows in (~further, further):
             tasks += rule.by_task(cells[same_rows], list(compress(draws, same_rows)), ["table", "source"])
         folder = options.runs / f"real-{options.seed}"
@@ -111,9 +122,9 @@ def calibration(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def summary(cells: pd.DataFrame) -> pd.DataFrame:
-    """A line for each method and limit on the rows, so that `FURTHER` outcomes enter no other's count or mean."""
+    """A line for each method and limit on the rows, so that larger draws enter no other's count or mean."""
     cells, lines = cells[~cells.outcome.isin(STRAINS)], []
-    cells = cells.assign(limit=np.where(cells.outcome.isin(FURTHER), tables.MOST_SPLIT_ROWS, tables.MOST_ROWS))
+    cells = cells.assign(limit=np.where(_splitting(cells), tables.MOST_SPLIT_ROWS, tables.MOST_ROWS))
     for (method, limit), own in cells.sort_values("limit", kind="stable").groupby(["method", "limit"], sort=False):
         counts = {name: int((own.verdict == name).sum()) for name in ("holds", "fails", "undecided")}
         power = own.groupby("outcome").power.mean().map("{:.2f}".format)
@@ -132,11 +143,13 @@ def main() -> None:
     parser.add_argument("--draws", type=int, help="exactly this many draws per cell, for a quick look")
     parser.add_argument("--most-draws", type=int, default=24, help="leave a cell undecided after this many")
     parser.add_argument("--held-out", action="store_true", help="use the tables on which nothing was developed")
+    parser.add_argument("--only", metavar="NAME", help="publish the cells as the one table of this name")
     options = parser.parse_args()
     options.tables = tables.HELD_OUT if options.held_out else options.tables
     cells, rows = measure(options)
-    if options.held_out:
-        store.publish(options.docs, "held_out", rule.as_table(cells, ["table", "outcome"], ["method"]))
+    if name := options.only or (options.held_out and "held_out"):
+        store.publish(options.docs, name, rule.as_table(cells, ["table", "outcome"], ["method"]))
+        print(store.markdown(summary(cells)))
         return
     options.docs.mkdir(parents=True, exist_ok=True)
     cells.drop(columns="source").to_csv(options.docs / "real.csv", index=False, float_format="%.4f")

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 from sklearn import datasets
 
+from pyknock.datasets import load_hiv
+
 PROTOCOL = ("support", "nhanes", "bfi", "alzheimer", "cells", "amgut", "mice")
-# From scikit-learn, and from these R packages. Only the power of the test on `few` was developed on one, spam.
-_R_PACKAGES = {"spam": "kernlab", "Satellite": "mlbench"}
-HELD_OUT = ("digits", "breast_cancer", *_R_PACKAGES)
+HARD = ("spam", "satellite", "hiv")  # Trees see what knockoffs miss on these. The HIV files lie beside the folder.
+HELD_OUT = ("digits", "spi")  # From scikit-learn, and from R's psychTools. Nothing was developed on them.
 MOST_ROWS, MOST_SPLIT_ROWS = 2000, 8000
 _MOST_SPARE_ROWS = 1000
 
@@ -24,8 +25,9 @@ _MOST_SPARE_ROWS = 1000
 def read(folder: Path, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The candidate variables, and the other columns: the outcome and any identifier."""
     if name in HELD_OUT:
-        table = _held_out(name)
-        return table.iloc[:, :-1], table.iloc[:, -1:]
+        return _held_out(name), pd.DataFrame()
+    if name == "hiv":
+        return pd.DataFrame(load_hiv(folder.parent / "hiv").X), pd.DataFrame()
     if name == "diabetes":
         table = datasets.load_diabetes(as_frame=True, scaled=False).frame
         return table.iloc[:, :-1], table.iloc[:, -1:]
@@ -60,7 +62,7 @@ def set_aside(X: pd.DataFrame, seed: int, most: int) -> tuple[pd.DataFrame, pd.D
 
 
 def _held_out(name: str) -> pd.DataFrame:
-    if name not in _R_PACKAGES:
-        return getattr(datasets, f"load_{name}")(as_frame=True).frame
-    code = f"data({name}, package = '{_R_PACKAGES[name]}'); write.csv({name}, row.names = FALSE)"
+    if name == "digits":
+        return datasets.load_digits(as_frame=True).data
+    code = "write.csv(psychTools::spi[-(1:10)], row.names = FALSE)"  # The 135 items, without the ten demographics.
     return pd.read_csv(io.BytesIO(subprocess.run(["Rscript", "-e", code], check=True, capture_output=True).stdout))

@@ -1,0 +1,27 @@
+# Runs knockoff.filter on the table X.csv for each column of y.csv, in the folder that is given, and writes selected.csv.
+suppressPackageStartupMessages({
+  library(knockoff)
+  library(pyknock)
+})
+arguments <- commandArgs(TRUE)
+setwd(arguments[1])
+set.seed(as.integer(arguments[2]))
+X <- as.matrix(read.csv("X.csv"))
+outcomes <- read.csv("y.csv")
+
+generators <- list(create.vae = as_knockoffs(vae_fit(X, progress = FALSE)), create.second_order = create.second_order)
+statistics <- list(
+  stat.glmnet_coefdiff = function(X, Xk, y) stat.glmnet_coefdiff(X, Xk, y, cores = 1),
+  stat.random_forest = function(X, Xk, y) stat.random_forest(X, Xk, y, num.threads = 1)
+)
+rows <- list()
+for (generator in names(generators)) {
+  Xk <- generators[[generator]](X)
+  for (statistic in names(statistics)) {
+    for (outcome in seq_along(outcomes)) {
+      found <- knockoff.filter(X, outcomes[[outcome]], function(X) Xk, statistics[[statistic]], as.double(arguments[3]))
+      rows[[length(rows) + 1]] <- data.frame(generator, statistic, outcome, columns = toString(found$selected))
+    }
+  }
+}
+write.csv(do.call(rbind, rows), "selected.csv", row.names = FALSE)

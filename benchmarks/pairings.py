@@ -1,0 +1,64 @@
+"""R's `knockoff.filter` on the real tables, with our generator and its own, each with its lasso and its forest.
+
+Run it through `tools/conda-r.sh with`, or wherever `Rscript` has the packages pyknock, knockoff and ranger. A draw
+takes up to 2,000 complete rows and one set of knockoffs from each generator, and serves the outcomes `bent`, `pairs`
+and `rules`. R wants a matrix, so a factor becomes indicators, and counts as selected if any of them is.
+"""
+
+from __future__ import annotations
+
+import subprocess
+import tempfile
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import store, tables
+from benchmarks.contenders import as_numbers
+from pyknock.datasets import make_outcome
+
+_SCRIPT = Path(__file__).with_suffix(".R")
+_TARGET, _KINDS = 0.2, ("bent", "pairs", "rules")
+
+
+def one_draw(folder: Path, seed: int, name: str, draw: int) -> store.Rows:
+    seed = store.seed_of(seed, name, draw, "pairings")
+    X = tables.complete_rows(folder, name, seed)
+    values, column = as_numbers(X)
+    outcomes, truths = zip(
+        *(make_outcome(X, kind, random_state=store.seed_of(seed, kind)) for kind in _KINDS), strict=True
+    )
+    with tempfile.TemporaryDirectory() as files:
+        pd.DataFrame(values).to_csv(Path(files, "X.csv"), index=False)
+        pd.DataFrame(np.transpose(outcomes)).to_csv(Path(files, "y.csv"), index=False)
+        subprocess.run(["Rscript", _SCRIPT, files, str(seed // 2), str(_TARGET)], check=True)
+        found = pd.read_csv(Path(files, "selected.csv"), dtype={"columns": str}, keep_default_na=False)
+    rows = []
+    for run in found.to_dict("records"):
+        selected = np.unique(column[[int(j) - 1 for j in run["columns"].split(",") if j]])
+        cell = {"table": name, "generator": run["generator"], "statistic": run["statistic"]}
+        rows.append({**cell, "draw": draw, **store.score_selection(selected, truths[run["outcome"] - 1])})
+    return rows
+
+
+def main() -> None:
+    parser = store.parser(__doc__)
+    parser.add_argument("--tables", nargs="+", default=[*tables.PROTOCOL, *tables.HARD])
+    parser.add_argument("--draws", type=int, default=12)
+    options = parser.parse_args()
+    tasks = [(name, draw) for draw, name in product(range(options.draws), options.tables)]
+    folder = options.runs / f"pairings-{options.seed}"
+    rows = store.run(partial(one_draw, options.real, options.seed), tasks, folder, options.jobs)
+    cells = store.summarise(rows, ["table", "generator", "statistic"]).reset_index()
+    text = cells.fdr.map("{:.2f}".format) + cells.fdr_se.map(" ({:.2f})".format)
+    text = text.where(cells.fdr <= _TARGET + 2 * cells.fdr_se, "**" + text + "**") + cells.power.map(", {:.2f}".format)
+    cells = cells.assign(text=text, heading="`" + cells.generator + "`, `" + cells.statistic + "`")
+    table = cells.pivot_table("text", "table", "heading", "first", sort=False)
+    store.publish(options.docs, "pairings", store.markdown(table.reset_index()))
+
+
+if __name__ == "__main__":
+    main()
