@@ -84,13 +84,15 @@ def one_draw(folder: Path, seed: int, name: str, draw: int) -> store.Rows:
 
 
 def differences(rows: pd.DataFrame, by: str) -> str:
-    """Variants x ``by`` of the FDR and the power, each with its standard error across draws."""
-    draws = rows.groupby(["variant", by, "draw"], sort=False)[["fdp", "power"]].mean()
+    """Variants x ``by`` of the FDR and the power. Their standard errors are across the draws of each table."""
+    draws = rows.assign(by=rows[by]).groupby(["variant", "by", "table", "draw"], sort=False)[["fdp", "power"]].mean()
     whole = draws.loc["whole"]
     text = {}
     for variant, own in draws.groupby("variant", sort=False):
         found, sign = (whole, "") if variant == "whole" else (own.droplevel("variant") - whole, "+")
-        mean, error = (found.dropna().groupby(by, sort=False).agg(how) for how in ("mean", "sem"))
+        cells = found.dropna().groupby(["by", "table"])
+        mean, variances = cells.mean().groupby("by").mean(), (cells.sem() ** 2).groupby("by")
+        error = variances.sum() ** 0.5 / variances.count()
         shown = mean.map(f"{{:{sign}.2f}}".format) + error.map(" ({:.2f})".format)
         text[variant] = shown.fdp + ", " + shown.power
     table = pd.DataFrame(text).T[list(rows[by].unique())]

@@ -44,7 +44,7 @@ def warn_of_forest(problem: Problem, generator: KnockoffGenerator, rng: np.rando
     with one_thread():
         share = generator.related_share(problem.arranged_for(generator)[0].values, rng)
     advice = "Use the statistic 'boosting'{}, or measure the FDR with `calibrate`."
-    risk = "a forest that tries only some features at each split can exceed the target FDR"
+    risk = "a forest that is deep, or tries only some features at each split, can exceed the target FDR"
     if share > _MANY_RELATIVES:
         warn(
             f"About {share:.0%} of the rows look like near copies of each other, and {risk}. "

@@ -68,10 +68,12 @@ class Scorer:
 
     @property
     def splits_on_stand_ins(self) -> bool:
-        """Whether it is a forest that may try only some features at a split, as those of other packages do."""
-        if self.function is random_forest or getattr(self.function, "func", None) is random_forest:
-            tried = getattr(self.function, "keywords", {}).get("max_features")
-            return not (tried is None or (isinstance(tried, float) and tried == 1))
+        """Whether it is a forest that may try only some features at a split, or grow deep, as most do."""
+        if getattr(self.function, "func", self.function) is random_forest:
+            defaults = inspect.signature(random_forest).parameters
+            options = {name: each.default for name, each in defaults.items()} | getattr(self.function, "keywords", {})
+            tried, deep = options["max_features"], options["max_leaf_nodes"] > defaults["max_leaf_nodes"].default
+            return deep or not (tried is None or (isinstance(tried, float) and tried == 1))
         return "forest" in self.name.lower()
 
     def for_choosing(self) -> Scorer:

@@ -28,7 +28,7 @@ def random_forest(
     max_features: float | int | str | None = 1.0,
     min_samples_leaf: int = 2,
     min_samples_split: int = 12,
-    max_leaf_nodes: int = 16,
+    max_leaf_nodes: int = 12,
     n_jobs: int | None = None,
     **roles: Unpack[ColumnRoles],
 ) -> np.ndarray:
@@ -44,7 +44,8 @@ def random_forest(
             knockoffs, and the FDR can exceed its target.
         min_samples_leaf: The fewest rows in a leaf.
         min_samples_split: The fewest rows in a node that is split.
-        max_leaf_nodes: The most leaves of a tree. The best splits are made first.
+        max_leaf_nodes: The most leaves of a tree. The best splits are made first. The many weak splits of a deep tree
+            expose small errors of the knockoffs too.
         n_jobs: Threads for the trees.
     """
     design = prepare(X, Xk, y, family, random_state, compact=True, **roles)

@@ -40,7 +40,7 @@ def test_the_forest_has_the_importances_of_scikit_learn(options, tables):
     X, Xk, signal = tables
     y = signal + 0.5 * np.random.default_rng(1).standard_normal(1000)
     # Its trees get all rows, of which about two thirds are distinct. It counts those, as ours does.
-    defaults = {"max_leaf_nodes": 16, "min_samples_leaf": 2, "min_samples_split": 12}
+    defaults = {"max_leaf_nodes": 12, "min_samples_leaf": 2, "min_samples_split": 12}
     forest = RandomForestRegressor(300, random_state=0, **{**defaults, **options}).fit(np.hstack([X, Xk]), y)
     W = random_forest(X, Xk, y, n_estimators=300, random_state=0, **options)
     np.testing.assert_allclose(W, difference(forest.feature_importances_), atol=0.04)

@@ -207,7 +207,7 @@ def test_the_latent_does_not_learn_a_group_of_derived_columns(seed):
 def test_only_a_forest_that_splits_on_stand_ins_is_warned_of():
     X = tied(0, n=600)
     generator, ours = linear_vae(0).fit(X), partial(pyknock.statistics.random_forest, n_estimators=5)
-    for forest in (RandomForestRegressor(5), partial(ours, max_features=1), partial(ours, max_features=0.3)):
+    for forest in (RandomForestRegressor(5), partial(ours, max_features=1), partial(ours, max_leaf_nodes=50)):
         with pytest.warns(pyknock.KnockoffWarning, match="nonlinearly.*boosting"):
             pyknock.select(X, X[:, 5], generator=generator, statistic=forest, random_state=0)
     with warnings.catch_warnings(action="error"):
