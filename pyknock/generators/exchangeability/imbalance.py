@@ -38,12 +38,23 @@ class Imbalance:
         """As `evidence`, for many small errors. Those between rare values are too few rows each for a large z-score."""
         return self._squares(signs) * self._usable / np.mean(self.differences**2, axis=1, keepdims=True)
 
-    def pvalue(self, flips: int, rng: np.random.Generator, enough: int = 10, diffuse: bool = False) -> float:
-        """The wild bootstrap of the total evidence. It stops once ``enough`` flips reach it (Besag and Clifford)."""
+    def pvalue(
+        self,
+        flips: int,
+        rng: np.random.Generator,
+        enough: int = 10,
+        diffuse: bool = False,
+        clusters: np.ndarray | None = None,
+    ) -> float:
+        """The wild bootstrap of the total evidence. It stops once ``enough`` flips reach it (Besag and Clifford).
+
+        ``clusters`` numbers the rows that belong together, and are flipped together.
+        """
+        units = np.arange(self.regressors.shape[1]) if clusters is None else clusters
         evidence = self.diffuse_evidence if diffuse else self.evidence
         observed, reached = evidence().sum(), 0
         for flip in range(1, flips + 1):
-            signs = rng.choice(np.array([-1, 1], np.float32), self.regressors.shape[1])
+            signs = rng.choice(np.array([-1, 1], np.float32), units.max() + 1)[units]
             reached += evidence(signs).sum() >= observed
             if reached == enough:
                 return enough / flip

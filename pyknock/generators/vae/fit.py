@@ -54,7 +54,9 @@ def fit_vae(
 
     # 5. Try a draw, and note the curves and products that it misses. Rejection would undo the relatives' sharing.
     if options.match_ties and model.likeness_bar is None and len(values) >= rejection.MIN_ROWS:
-        trial = values[rng.permutation(len(values))[: rejection.PILOT_ROWS]]
-        knockoffs = draw_knockoffs(model, trial, groups, options.match_marginals, rng)
-        model.critics = rejection.find_critics(layout.encode(trial), layout.encode(knockoffs), layout.groups, rng)
+        rows = rng.permutation(len(values))[: rejection.PILOT_ROWS]
+        trial = values[rows], draw_knockoffs(model, values[rows], groups, options.match_marginals, rng)
+        features, knockoffs = map(layout.encode, trial)
+        clusters = None if table.clusters is None else table.clusters[rows]
+        model.critics = rejection.find_critics(features, knockoffs, layout.groups, clusters, rng)
     return model, history

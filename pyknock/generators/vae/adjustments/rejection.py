@@ -39,11 +39,11 @@ class CriticBlock:
 
 
 def find_critics(
-    X: np.ndarray, knockoffs: np.ndarray, groups: np.ndarray, rng: np.random.Generator
+    X: np.ndarray, knockoffs: np.ndarray, groups: np.ndarray, clusters: np.ndarray | None, rng: np.random.Generator
 ) -> list[CriticBlock]:
     """What to judge, from rows x features of X and of a trial draw. Nothing, if that draw shows no imbalance.
 
-    ``groups`` covers the modelled features; the rest are covariates.
+    ``groups`` covers the modelled features; the rest are covariates. ``clusters`` is as in `Imbalance.pvalue`.
     """
     given = np.arange(len(groups), X.shape[1])[:_MOST_COVARIATES]
     blocks = [np.arange(len(groups))]
@@ -60,7 +60,7 @@ def find_critics(
     if not blocks:
         return []
     trial, flips = imbalance(blocks[0], n_pairs=_TESTED_PAIRS), _WIDE_FLIPS if len(blocks) > 1 else _FLIPS
-    if all(trial.pvalue(flips, rng, enough=1, diffuse=diffuse) >= 1 / flips for diffuse in (False, True)):
+    if all(trial.pvalue(flips, rng, 1, diffuse, clusters) >= 1 / flips for diffuse in (False, True)):
         return []
     return [CriticBlock(block, imbalance(block).strongest_pairs(_PAIRS_PER_FEATURE * len(block))) for block in blocks]
 
