@@ -1,4 +1,5 @@
-# Runs knockoff.filter on the table X.csv for each column of y.csv, in the folder that is given, and writes selected.csv.
+# Runs knockoff.filter on the table X.csv for each column of y.csv, in one folder, and writes selected.csv.
+# The arguments are that folder, the seed, the target FDR, and whether to diagnose the knockoffs.
 suppressPackageStartupMessages({
   library(knockoff)
   library(pyknock)
@@ -17,10 +18,12 @@ statistics <- list(
 rows <- list()
 for (generator in names(generators)) {
   Xk <- generators[[generator]](X)
+  verdict <- if (as.logical(arguments[4])) diagnose_knockoffs(X, Xk, seed = 1)$verdict else ""
   for (statistic in names(statistics)) {
     for (outcome in seq_along(outcomes)) {
       found <- knockoff.filter(X, outcomes[[outcome]], function(X) Xk, statistics[[statistic]], as.double(arguments[3]))
-      rows[[length(rows) + 1]] <- data.frame(generator, statistic, outcome, columns = toString(found$selected))
+      columns <- toString(found$selected)
+      rows[[length(rows) + 1]] <- data.frame(generator, statistic, outcome, verdict, columns)
     }
   }
 }

@@ -34,12 +34,12 @@ def one_draw(folder: Path, seed: int, name: str, draw: int) -> store.Rows:
     with tempfile.TemporaryDirectory() as files:
         pd.DataFrame(values).to_csv(Path(files, "X.csv"), index=False)
         pd.DataFrame(np.transpose(outcomes)).to_csv(Path(files, "y.csv"), index=False)
-        subprocess.run(["Rscript", _SCRIPT, files, str(seed // 2), str(_TARGET)], check=True)
+        subprocess.run(["Rscript", _SCRIPT, files, str(seed // 2), str(_TARGET), str(draw == 0)], check=True)
         found = pd.read_csv(Path(files, "selected.csv"), dtype={"columns": str}, keep_default_na=False)
     rows = []
     for run in found.to_dict("records"):
         selected = np.unique(column[[int(j) - 1 for j in run["columns"].split(",") if j]])
-        cell = {"table": name, "generator": run["generator"], "statistic": run["statistic"]}
+        cell = {"table": name, "generator": run["generator"], "statistic": run["statistic"], "verdict": run["verdict"]}
         rows.append({**cell, "draw": draw, **store.score_selection(selected, truths[run["outcome"] - 1])})
     return rows
 
@@ -57,6 +57,8 @@ def main() -> None:
     text = text.where(cells.fdr <= _TARGET + 2 * cells.fdr_se, "**" + text + "**") + cells.power.map(", {:.2f}".format)
     cells = cells.assign(text=text, heading="`" + cells.generator + "`, `" + cells.statistic + "`")
     table = cells.pivot_table("text", "table", "heading", "first", sort=False)
+    verdicts = rows[rows.draw == 0].groupby(["table", "generator"], sort=False).verdict.first()
+    table["`diagnose` on each"] = verdicts.groupby("table").agg(", ".join)
     store.publish(options.docs, "pairings", store.markdown(table.reset_index()))
 
 
