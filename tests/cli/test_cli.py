@@ -45,6 +45,13 @@ def test_select_matches_python_and_keeps_text_as_text(table, capsys, tmp_path):
     assert "<b>" not in (tmp_path / "r.html").read_text()
 
 
+def test_boosting_matches_python(table, capsys):
+    code, out, _ = run(capsys, "select data.csv --response outcome --exclude name --seed 3 --statistic boosting")
+    expected = pyknock.select(table.drop(columns="outcome"), table.outcome, statistic="boosting", random_state=3)
+    assert code == 0
+    assert pd.read_csv(io.StringIO(out)).W.tolist() == pytest.approx(expected.W)
+
+
 def test_the_test_matches_python(table, capsys):
     code, out, err = run(capsys, "test data.csv --response outcome --exclude name --seed 3 --report r.html")
     expected = pyknock.conditional_test(table.drop(columns="outcome"), table.outcome, random_state=3)
