@@ -82,7 +82,7 @@ def _shuffled(design: Design, seed: int) -> Pair:
 CONTENDERS: dict[str, Callable[[Design, int], Pair]] = {
     "vae": _ours("VAEKnockoffs"),
     "catvae": _ours("CatVAEKnockoffs"),
-    "untilted": _ours("VAEKnockoffs", match_ties=False),
+    "no_rejection": _ours("VAEKnockoffs", match_ties=False),
     "gaussian": _numeric(_gaussian),
     "second_order": _numeric(_second_order),
     "knockpy": _numeric(_knockpy),

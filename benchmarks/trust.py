@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -244,7 +244,7 @@ def main() -> None:
         if name == "line_up":
             cases = [(d, g) for d in DESIGNS for g in LINE_UP if g != "exact" or d not in NO_EXACT]
         if name == "real_line_up":
-            cases = [(table, g) for table in tables.PROTOCOL for g in ("vae", "untilted", "gaussian")]
+            cases = list(product((*tables.PROTOCOL, *tables.HARD), ("vae", "no_rejection", "gaussian")))
         tasks = [(name, draw, *case) for draw in range(draws) for case in cases]
         rows = store.run(partial(_task, options), tasks, options.runs / f"trust-{options.seed}", options.jobs)
         store.publish(options.docs, name, store.markdown(tabulate(rows, options)))
