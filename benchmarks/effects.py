@@ -37,7 +37,9 @@ _BATCH, _BAR, _FDR = 50, 0.93, 0.1
 class Unchecked(PreparedTest):
     """Without the check, which takes most of the time. It changes an effect only if it finds a clear shape."""
 
-    def _check(self, tests: list[GroupTests], findings: dict[int, list[Finding]]) -> dict[int, list[Finding]]:
+    def _check(
+        self, tests: list[GroupTests], instruments: Any, findings: dict[int, list[Finding]]
+    ) -> dict[int, list[Finding]]:
         return findings
 
 

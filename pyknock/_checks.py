@@ -91,11 +91,13 @@ _MEANT = {
     "q": "fdr",
     "cores": "n_jobs",
     "id": "clusters",
+    "offset": "linear_offset",
 }
 _ELSEWHERE = {
     **dict.fromkeys(["statistic", "n_draws", "knockoffs", "offset"], " It belongs to `select`."),
     **dict.fromkeys(["epochs", "latent_dim", "hidden_layers", "batch_size"], " It is an option of `VAEKnockoffs`."),
-    **dict.fromkeys(["weights", "sample_weight"], " Weights are not supported."),
+    **dict.fromkeys(["weights", "sample_weight"], " Only `conditional_test` takes `weights`."),
+    "interactions": " It belongs to `conditional_test`.",
     **dict.fromkeys(["data", "subset"], " It goes with a formula, in R."),
 }
 

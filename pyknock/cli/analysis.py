@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyknock._random import as_seed
+from pyknock.cli.arguments import flag_of
 from pyknock.cli.columns import prepare
 from pyknock.cli.inputs import Input, input_files, read_input
 from pyknock.cli.output import check_targets, file_or_none
@@ -33,9 +34,15 @@ class Analysis:
 
 
 def read_analysis(options: Namespace) -> Analysis:
-    """A command need not have --report, --save, --model, --effects, --calibrate, or each of the `ROW_ARGUMENTS`."""
+    """A command need not have --report, --save, --model, --calibrate, or the flags of `pyknock test`."""
     optional = vars(options).get
-    targets = [options.output, optional("report"), optional("save"), file_or_none(optional("effects"))]
+    targets = [
+        options.output,
+        optional("report"),
+        optional("save"),
+        optional("subgroups"),
+        file_or_none(optional("effects")),
+    ]
     check_targets(targets, [*input_files(options), optional("model")])
     family = SURVIVAL if options.event and options.family == "auto" else options.family
     survival = family != "auto" and family_class(family).survival
@@ -44,11 +51,11 @@ def read_analysis(options: Namespace) -> Analysis:
     if options.event and not survival:
         raise ValueError(f"--event makes a survival outcome, so --family cannot be {family}.")
     given = {name: _names(value) for name in ROW_ARGUMENTS if (value := optional(name))}
-    if optional("calibrate") and given:
-        refused = " or ".join(f"--{name}" for name in given)
-        raise ValueError(f"--calibrate simulates independent rows, so it cannot take {refused}.")
+    if optional("calibrate") and (refused := [*given, *filter(optional, ["interactions"])]):
+        named = " or ".join(map(flag_of, refused))
+        raise ValueError(f"--calibrate simulates independent rows and main effects, so it cannot take {named}.")
     of_y = {flag: _names(value) for flag in ("start", "response", "event") if (value := optional(flag)) is not None}
-    data = read_input(options, {f"--{flag}": names for flag, names in {**of_y, **given}.items()})
+    data = read_input(options, {flag_of(flag): names for flag, names in {**of_y, **given}.items()})
     outcomes, used = ([name for names in flags.values() for name in names] for flags in (of_y, given))
     X, shared = prepare(data, options, [*outcomes, *used])
     # Excluded columns stay in sight, since an identifier among them shows that rows are repeated.

@@ -101,6 +101,14 @@ def build_parser() -> argparse.ArgumentParser:
     test.add_argument(
         "--confidence", type=float, default=0.95, metavar="LEVEL", help="the level of the intervals (default: 0.95)"
     )
+    test.add_argument(
+        "--interactions",
+        nargs="+",
+        action="extend",
+        metavar="A:B",
+        help="also test these interactions of columns, given their main effects",
+    )
+    test.add_argument("--subgroups", metavar="CSV", help="with --treatment: also write its effects in subgroups")
     _add_generator(test, ["vae", "catvae", "gaussian", "auto"])
     _add_table(test)
 
@@ -145,6 +153,10 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def flag_of(argument: str) -> str:
+    return f"--{argument.replace('_', '-')}"
+
+
 def _add_analysis(parser: argparse.ArgumentParser, tasks: str = "draws") -> None:
     parser.add_argument("--response", required=True, metavar="COLUMN", help="the outcome")
     parser.add_argument("--fdr", type=float, default=0.1, metavar="Q", help="the target FDR (default: 0.1)")
@@ -160,7 +172,8 @@ def _add_analysis(parser: argparse.ArgumentParser, tasks: str = "draws") -> None
     ):
         parser.add_argument(flag, metavar="COLUMN", help=text)
     for name, argument in ROW_ARGUMENTS.items():
-        parser.add_argument(f"--{name}", nargs="+" if argument.several else None, metavar="COLUMN", help=argument.help)
+        text = argparse.SUPPRESS if argument.test_only and not parser.prog.endswith("test") else argument.help
+        parser.add_argument(flag_of(name), nargs="+" if argument.several else None, metavar="COLUMN", help=text)
     parser.add_argument("--calibrate", action="store_true", help="also measure FDR and power on simulated outcomes")
     parser.add_argument("--jobs", type=int, metavar="N", help=f"processes for the {tasks}; -1 for all cores")
     parser.add_argument("--report", metavar="HTML", help="write a report with pictures")
@@ -193,6 +206,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
         ("--exclude", "COLUMN", "ignore these, such as identifiers and dates"),
         ("--covariates", "COLUMN", "adjust for these, and never select them"),
         ("--groups", "NAME=A,B", "judge these columns together; or 'auto' to cluster correlated ones"),
+        ("--levels", "COLUMN=A,B", "the order of a column's labels: from the lowest, or from the reference"),
         ("--type", "COLUMN=TYPE", "continuous, binary, count, ordinal, categorical or zero_inflated"),
     ):
         columns.add_argument(flag, nargs="+", action="extend", default=[], metavar=metavar, help=text)

@@ -44,13 +44,17 @@ def test(options: Namespace) -> None:
         raise ValueError("--working-correlation is that of the rows of a cluster. Give --clusters, or leave it out.")
     if options.effects is not None and not file_or_none(options.effects) and not options.output:
         raise ValueError("Standard output can hold only one table. Give --effects a file, or give one to --output.")
+    if options.subgroups and not options.treatment:
+        raise ValueError("--subgroups writes the effects of a treatment. Give --treatment, or leave it out.")
     confidence = check_confidence(options.confidence)
     analysis = read_analysis(options)
-    arguments = {**analysis.shared, **analysis.outcome, "confidence": confidence}
+    arguments = {**analysis.shared, **analysis.outcome, "confidence": confidence, "interactions": options.interactions}
     if options.working_correlation:
         arguments["working_correlation"] = options.working_correlation
     result = pyknock.conditional_test(analysis.X, analysis.y, generator=_generator(options), **arguments)
     say(in_flags(repr(result)).replace("summary()", "the CSV"), wrap=False)
+    if result.subgroups is not None and options.subgroups:
+        write_csv(result.subgroups, options.subgroups)
     if options.effects is not None:
         write_csv(_with_snps(result.to_table(), analysis), file_or_none(options.effects))
     elif blank := several_terms(result.effects):

@@ -20,6 +20,7 @@ from pyknock.cli.files.spelling import plain
 from pyknock.cli.gap_marks import warn_of_gap_marks, warn_of_plink_gaps
 from pyknock.cli.matching import match
 from pyknock.cli.messages import say
+from pyknock.families import ORDERED
 
 # The identifier is no variable, but it can say which rows belong together.
 _MAY_NAME_ID = ("--exclude", "--clusters", "--strata")
@@ -109,7 +110,25 @@ def read_input(options: Namespace, named: Mapping[str, Sequence[str]] | None = N
     excluded = [name for flag, name in wanted if flag == "--exclude"] + [name for name in added if name in id_names]
     unused = [name for side in sides.values() for name in side if name not in added and name not in frame]
     frame = pd.concat([frame, pd.DataFrame(added)], axis=1) if added else frame
+    frame = _with_levels(frame, options)
     return Input(frame, ids, list(dict.fromkeys(excluded)), unused, main.snps)
+
+
+def _with_levels(frame: pd.DataFrame, options: Namespace) -> pd.DataFrame:
+    """Each column that --levels names becomes a factor. It is an ordered one if it is an ordinal response."""
+    for item in options.levels:
+        name, equals, labels = (part.strip() for part in item.partition("="))
+        if not equals:
+            raise ValueError(f"--levels takes COLUMN=A,B with the labels in their order, not {item!r}.")
+        if name not in frame:
+            raise _no_column("--levels", name, frame, {}, options)
+        known = {f"{each:g}" if isinstance(each, float) else str(each): each for each in frame[name].dropna().unique()}
+        order = [label.strip() for label in labels.split(",")]
+        if sorted(order) != sorted(known):
+            raise ValueError(f"--levels must list each label of {name!r} once: {listing(sorted(known), 20)}.")
+        ordered = name == getattr(options, "response", None) and options.family == ORDERED
+        frame = frame.assign(**{name: pd.Categorical(frame[name], [known[label] for label in order], ordered)})
+    return frame
 
 
 def read_options(options: Namespace, prefix: str = "") -> ReadOptions:

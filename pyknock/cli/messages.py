@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from pyknock.cli.arguments import flag_of
 from pyknock.families import FAMILIES, SURVIVAL
 from pyknock.study.description import ROW_ARGUMENTS
 
@@ -16,13 +17,16 @@ _FLAGS = {
     "`groups`": "--groups",
     "`exclude`": "--exclude",
     "`covariates`": "--covariates",
+    "`interactions`": "--interactions",
+    ', as in [("a", "b")] or ["a:b"]': ", as in a:b",
+    "Make it an ordered factor": "Give its order with --levels",
     "`random_state`": "--seed",
     "`n_draws`": "--draws",
     "`n_jobs`": "--jobs",
     "`fdr`": "--fdr",
     "`confidence`": "--confidence",
     "`working_correlation`": "--working-correlation",
-    **{f"`{name}`": f"--{name}" for name in ROW_ARGUMENTS},
+    **{f"`{name}`": flag_of(name) for name in ROW_ARGUMENTS},
     **{f'`family="{name}"`': f"--family {name}" for name in FAMILIES},
     f'`family="{SURVIVAL}"`': "--event",
     "`VAEKnockoffs`": "--generator vae",

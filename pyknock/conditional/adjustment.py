@@ -98,7 +98,7 @@ class Adjustment:
         explained = own.removed_from(slopes) @ self.controls
         residual = self.working.residual - self.working.weigh(explained[-1:])[0]
         used = self.used.sum() - np.sum(own.picks**2 @ self.used)
-        return instruments - explained[:-1], residual, len(residual) - float(used)
+        return self.working.within(instruments - explained[:-1]), residual, len(residual) - float(used)
 
     def slopes(self, terms: np.ndarray) -> np.ndarray:
         """Terms x controls, from the regression on all of them."""

@@ -21,7 +21,8 @@ class Basis:
     """One column's terms. The linear ones carry its effects, and the curved ones are polynomials of its rank.
 
     A factor has an indicator for each of ``levels`` but the first. It leaves out its ``rare`` levels. A number has
-    one linear term, (x - centre) / scale, and ``n_curves`` tested curves of the rank that ``knots`` map it to.
+    one linear term, (x - centre) / scale, and ``n_curves`` tested curves of the rank that ``knots`` map it to. An
+    interaction has the columns that it is made from as ``parents``.
     """
 
     column: Column
@@ -31,6 +32,12 @@ class Basis:
     levels: np.ndarray | None = None
     rare: tuple[float, ...] = ()
     n_curves: int = 0
+    parents: tuple[int, ...] = ()
+
+    @property
+    def sd(self) -> float:
+        """The standard deviation of a number with more than two values, and otherwise NaN."""
+        return np.nan if self.knots is None else self.scale
 
     @property
     def n_linear(self) -> int:

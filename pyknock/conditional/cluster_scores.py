@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyknock.families.base import SingleIndex
-from pyknock.families.clustered import Clustered, Members
+from pyknock.families.clustered import Clustered, ClusteredWorking, Members
 from pyknock.families.working import Working
 
 # A judgement: the most that two clusters may add to a normal score. Alone, they then give no p-value below 0.1.
@@ -32,13 +32,14 @@ class ClusterScores:
 def cluster_scores(
     family: SingleIndex, working: Working, directions: np.ndarray, noise: np.ndarray, instruments: np.ndarray
 ) -> ClusterScores | None:
-    """Those of ``directions``, if the family has clusters."""
-    if not isinstance(family, Clustered):
+    """Those of ``directions``, if the family has clusters. Where it shares rows with another, each row is a cluster."""
+    if not isinstance(family, Clustered) and not family.shares_rows:
         return None
-    shares = family.members.sums(working.contributions(directions, noise))
+    members = family.members if isinstance(family, Clustered) else Members(np.asarray(family.rows))
+    shares = members.sums(working.contributions(directions, noise))
     response = working.weigh(directions) @ instruments.T
-    carryover = _carryover(family.members, directions, noise)
-    return ClusterScores(family.members.labels, shares, directions @ working.residual, response, carryover)
+    carryover = _carryover(members, directions, noise) if isinstance(working, ClusteredWorking) else 0.0
+    return ClusterScores(members.labels, shares, directions @ working.residual, response, carryover)
 
 
 def limit_clusters(family: SingleIndex, working: Working, directions: np.ndarray, scores: np.ndarray) -> np.ndarray:

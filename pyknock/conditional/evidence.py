@@ -12,23 +12,27 @@ from pyknock._progress import Progress
 from pyknock._random import stream
 from pyknock._threads import in_threads, one_thread, spans
 from pyknock.conditional.basis import Basis
+from pyknock.conditional.effects.classes import fit_jointly
 from pyknock.conditional.effects.collect import Effects, collect, least_slopes
 from pyknock.conditional.effects.slopes import SlopeFitter
-from pyknock.conditional.findings import Finding, note_on, pvalue_of
-from pyknock.conditional.instruments import expected_terms, make_instruments
-from pyknock.conditional.null_fit import MIN_CASES
+from pyknock.conditional.findings import Finding, note_on, pvalue_of, with_check_of
+from pyknock.conditional.instruments import Instruments, expected_terms, make_instruments
+from pyknock.conditional.strata import constant_in_strata
 from pyknock.conditional.surfaces import unconverged_networks
 from pyknock.conditional.terms import make_terms
+from pyknock.conditional.treatment.family import Modified
+from pyknock.conditional.treatment.prognosis import describe_prognosis, modified_families
 from pyknock.conditional.trees import Trees
 from pyknock.conditional.variables import GroupTests
 from pyknock.data import Response
 from pyknock.data.derived import find_relations, relations_skipped
-from pyknock.families.base import SingleIndex
+from pyknock.families.base import MIN_CASES, Family, SingleIndex
 from pyknock.families.reading import family_of
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.generators.second_order.fixed import FixedXKnockoffs
 from pyknock.multiplicity.bh import bh_qvalues
 from pyknock.study.draws import redraw_columns
+from pyknock.study.matching import is_matched
 from pyknock.study.problem import Problem
 
 # Judgements. A variable is checked if it would be selected at this FDR. So are the leading p-values under this level,
@@ -73,22 +77,24 @@ class PreparedTest:
     ) -> None:
         self.problem, self.rows, self.progress = problem, rows, progress
         self.table = table = problem.table.take(rows)
+        base = problem.base or problem
+        known = np.arange(len(base.table.columns))
         with one_thread():
-            self.terms = make_terms(table, problem.all_groups)
-            relations = find_relations(problem.table)
-        self.skipped = [sentence] if (sentence := relations_skipped(problem.table)) else []
+            self.terms = make_terms(table, problem.all_groups, problem.interactions)
+            relations = find_relations(base.table)
+        self.skipped = [sentence] if (sentence := relations_skipped(base.table)) else []
         # A mean of 16 redraws is several percent noise. Where more are cheap, they add power and make seeds agree.
-        cells = problem.table.values.size
+        cells = base.table.values.size
         batches = (16, 16) if cells <= 2**17 else (8, 8) if cells <= 2**20 else (8,)
         tasks = [
-            (problem, generator, self.terms.bases, count, stream(seed, f"redraw {k}"), progress)
+            (base, generator, self.terms.bases[: len(known)], count, stream(seed, f"redraw {k}"), progress)
             for k, count in enumerate(batches)
         ]
         expected, *others = run_all(_expected_terms, tasks, jobs_for(n_jobs, generator))
         if others:
             expected = np.mean([expected, *others], axis=0)
         expected = expected.take(rows, axis=1)
-        self.trees = Trees(table, problem.all_groups)
+        self.trees = Trees(table.subset(known), problem.all_groups[known])
         self.instruments = make_instruments(table, self.terms, expected, problem, relations)
 
     def __call__(
@@ -98,25 +104,36 @@ class PreparedTest:
 
         Every variable that Benjamini-Hochberg could select at ``fdr`` is checked. ``effects`` can be skipped.
         """
-        problem = self.problem
-        families = family_of(response).comparisons()
-        usable = {label: family for label, family in families if family.n_cases >= MIN_CASES}
+        problem, outcome = self.problem, family_of(response)
+        with one_thread():
+            families = self._comparisons(outcome)
+        usable = _usable(families, response)
         if not usable:
             notes = dict.fromkeys(problem.candidates, f"not tested: y has fewer than {MIN_CASES} cases")
             return Evidence(np.ones(len(problem.labels)), Effects(), notes)
         for label, family in families:
             if family.n_cases < MIN_CASES:
                 warn(f"The comparison {label} of y has fewer than {MIN_CASES} cases, so it is left out of the tests.")
-        clusters = response.by_row.get("clusters")
-        with one_thread():
-            tests = [GroupTests(each, self.terms, problem.adjusted, clusters, independence) for each in usable.values()]
-            findings, pvalues = self._test(tests)
-            checked, passed_over = _to_check(pvalues, fdr)
-            for group, parts in self._check(tests, {group: findings[group] for group in checked}).items():
-                findings[group], pvalues[group] = parts, max(pvalues[group], pvalue_of(parts))
-            found = self._effects(usable, tests, findings, pvalues, fdr) if effects and findings else Effects()
+        instruments, clusters = self._instruments_for(response), response.by_row.get("clusters")
 
-        notes = dict(self.instruments.notes)
+        def tests_of(parts: dict[str, SingleIndex]) -> list[GroupTests]:
+            shared = self.terms, self.trees, problem.adjusted, clusters, independence
+            return [GroupTests(each, *shared) for each in parts.values()]
+
+        with one_thread():
+            tests, found = tests_of(usable), Effects()
+            findings, pvalues = self._test(tests, instruments)
+            checked, passed_over = _to_check(pvalues, fdr)
+            for group, parts in self._check(tests, instruments, {group: findings[group] for group in checked}).items():
+                findings[group], pvalues[group] = parts, max(pvalues[group], pvalue_of(parts))
+            if effects and findings and (contrasts := _usable(outcome.contrasts(), response)):
+                first = self._test(others := tests_of(contrasts), instruments)[0]
+                own = {group: [with_check_of(part, findings[group]) for part in first[group]] for group in first}
+                found = self._effects(contrasts, others, instruments, own, pvalues, fdr)
+            elif effects and findings:
+                found = self._effects(usable, tests, instruments, findings, pvalues, fdr)
+
+        notes = dict(instruments.notes)
         for group, parts in findings.items():
             note = note_on(parts, problem, self.rows)
             if note := note if note.startswith("not") else "; ".join(filter(None, [note, *found.notes.get(group, [])])):
@@ -130,22 +147,38 @@ class PreparedTest:
             )
         return Evidence(pvalues, found, notes, tuple(dict.fromkeys(skipped)))
 
-    def _test(self, tests: list[GroupTests]) -> tuple[dict[int, list[Finding]], np.ndarray]:
+    def _comparisons(self, outcome: Family) -> list[tuple[str, SingleIndex]]:
+        families = outcome.comparisons()
+        if not outcome.response.arms:
+            return families
+        return modified_families(families[0][1], self.terms, self.problem.adjusted, self.trees)
+
+    def _instruments_for(self, response: Response) -> Instruments:
+        """What is constant within strata has no effect of its own to test, though it may modify a treatment's."""
+        if "strata" not in response.by_row or response.arms:
+            return self.instruments
+        constant = np.intersect1d(constant_in_strata(self.terms, response.by_row["strata"]), self.problem.candidates)
+        within = "matched set" if is_matched(response) else "stratum"
+        return self.instruments.without(constant, f"not tested: constant within each {within}", self.terms)
+
+    def _test(self, tests: list[GroupTests], instruments: Instruments) -> tuple[dict[int, list[Finding]], np.ndarray]:
         findings, pvalues = {}, np.ones(len(self.problem.labels))
-        with Progress("Testing", len(self.instruments.groups), "variable", self.progress) as bar:
-            for group in self.instruments.groups:
-                variable = self.instruments.variable(group, self.terms)
+        with Progress("Testing", len(instruments.groups), "variable", self.progress) as bar:
+            for group in instruments.groups:
+                variable = instruments.variable(group, self.terms)
                 findings[group] = [each.test(variable) for each in tests]
                 pvalues[group] = pvalue_of(findings[group])
                 bar.advance()
         return findings, pvalues
 
-    def _check(self, tests: list[GroupTests], findings: dict[int, list[Finding]]) -> dict[int, list[Finding]]:
+    def _check(
+        self, tests: list[GroupTests], instruments: Instruments, findings: dict[int, list[Finding]]
+    ) -> dict[int, list[Finding]]:
         def check(group: int) -> list[Finding]:
             # Its halves of the rows and its networks' starts are arbitrary. They are fixed, whatever the seed.
-            variable, rng = self.instruments.variable(group, self.terms, pure=True), stream(0, "check")
+            variable, rng = instruments.variable(group, self.terms, pure=True), stream(0, "check")
             pairs = zip(tests, findings[group], strict=True)
-            return [each.check(variable, first, self.trees, rng) for each, first in pairs]
+            return [each.check(variable, first, rng) for each, first in pairs]
 
         groups, checked = list(findings), []
         with unconverged_networks(), Progress("Checking", len(groups), "variable", self.progress) as bar:
@@ -158,6 +191,7 @@ class PreparedTest:
         self,
         families: dict[str, SingleIndex],
         tests: list[GroupTests],
+        instruments: Instruments,
         findings: dict[int, list[Finding]],
         pvalues: np.ndarray,
         fdr: float,
@@ -167,10 +201,21 @@ class PreparedTest:
         for k, (label, family) in enumerate(families.items()):
             fitter = SlopeFitter(family, tests[k], self.table, columns)
             own = {group: parts[k] for group, parts in findings.items()}
-            slopes[label] = fitter(own, lambda group: self.instruments.variable(group, terms))
-        lines = {group: own[terms.linear[own]] for group, own in self.instruments.groups.items()}
+            slopes[label] = fitter(own, lambda group: instruments.variable(group, terms))
+            if isinstance(family, Modified):
+                describe_prognosis(slopes[label], family, fitter.names, len(self.rows))
+        joint = None
+        if not isinstance(family, Modified):
+            joint = fit_jointly(list(slopes.values()), list(families.values()), self.table, terms, columns)
+        lines = {group: own[terms.linear[own]] for group, own in instruments.groups.items()}
         least = least_slopes(terms, lines, findings, pvalues, fdr)
-        return collect(problem, self.rows, terms, np.sort(np.concatenate(list(lines.values()))), slopes, least)
+        return collect(problem, self.rows, terms, np.sort(np.concatenate(list(lines.values()))), slopes, least, joint)
+
+
+def _usable(families: list[tuple[str, SingleIndex]], response: Response) -> dict[str, SingleIndex]:
+    """Those with enough cases, under the words that follow a term in the table of effects."""
+    what = "arm" if response.arms else "y"
+    return {label and f"{what}: {label}": family for label, family in families if family.n_cases >= MIN_CASES}
 
 
 def _to_check(pvalues: np.ndarray, fdr: float) -> tuple[list[int], int]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,15 @@ class Finding:
     rival: Score | None = None
     surface: tuple[int, ...] = ()
     shapes: Shapes | None = None
+
+
+def with_check_of(first: Finding, checked: list[Finding]) -> Finding:
+    """A ``first`` finding for a contrast of y, with what the check found in all comparisons.
+
+    Only the first comparison has all rows, and so only its shapes can be handed on.
+    """
+    dominant = tuple(sorted({row for part in checked for row in part.dominant}))
+    return replace(first, dominant=dominant, shapes=checked[0].shapes)
 
 
 def pvalue_of(parts: list[Finding]) -> float:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +18,7 @@ from pyknock._checks import listing
 from pyknock._threads import spans
 from pyknock.conditional.basis import MIN_LEVEL_ROWS, Basis
 from pyknock.conditional.forward import Pool, entry_bar
+from pyknock.conditional.interactions import notes_on_parents
 from pyknock.conditional.null_fit import Regressed, Variable
 from pyknock.conditional.regressed import regressed_terms
 from pyknock.conditional.terms import Terms, centred
@@ -50,6 +51,12 @@ class Instruments:
     pure: bool
     regressed: Regressed | None
 
+    def without(self, columns: np.ndarray, note: str, terms: Terms) -> Instruments:
+        """These ``columns`` are not tested after all."""
+        groups = {group: own[~np.isin(terms.column[own], columns)] for group, own in self.groups.items()}
+        notes = self.notes | dict.fromkeys(columns.tolist(), note)
+        return replace(self, groups={group: own for group, own in groups.items() if len(own)}, notes=notes)
+
     def variable(self, group: int, terms: Terms, pure: bool = False) -> Variable:
         """With ``pure``, the double selection is made now if it was put off."""
         own = self.groups[group]
@@ -77,8 +84,13 @@ def expected_terms(bases: list[Basis], n: int, redraws: Iterable[tuple[np.ndarra
 def make_instruments(
     table: Table, terms: Terms, expected: np.ndarray, problem: Problem, relations: list[Relation]
 ) -> Instruments:
-    """``expected`` comes from `expected_terms`, and is overwritten."""
+    """``expected`` comes from `expected_terms`, and is overwritten.
+
+    It lacks the terms of interactions, which no generator knows. Their instruments come from regression alone.
+    """
     places, notes = _places(terms.bases), {}
+    if problem.interactions:
+        expected = np.pad(expected, [(0, places[-1].stop - len(expected)), (0, 0)])
     groups: dict[int, list[int]] = defaultdict(list)
     for basis, span, x, seen in zip(terms.bases, places, columns_of(table.values), terms.seen, strict=True):
         expected[span] = centred(basis.tested(x) - expected[span], seen)
@@ -96,6 +108,9 @@ def make_instruments(
             if basis.rare:
                 rare = listing(map(basis.label, basis.rare))
                 notes[j] = f"tested without the level {rare}, which has fewer than {MIN_LEVEL_ROWS} rows"
+    for j, note in notes_on_parents(terms.bases).items():
+        if not notes.get(j, "").startswith("not"):
+            notes[j] = "; ".join(filter(None, [notes.get(j), note]))
     ordered = {group: np.array(sorted(own, key=lambda term: not terms.linear[term])) for group, own in groups.items()}
     regressed = None
     if (pure := len(terms.values) <= _ALL_AT_ONCE) and ordered:

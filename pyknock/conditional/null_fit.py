@@ -11,11 +11,8 @@ from pyknock.conditional.adjustment import INFORMATION_PER_LINE, Adjustment, Rid
 from pyknock.conditional.leverage import ClusterAdjustment
 from pyknock.conditional.outcome import Model, fit
 from pyknock.conditional.score import Score, score_test
-from pyknock.families.base import SingleIndex
+from pyknock.families.base import MIN_CASES, SingleIndex
 from pyknock.families.clustered import Clustered
-
-# A judgement: with fewer events than this, no approximation of a tail is worth printing.
-MIN_CASES = 10
 
 
 @dataclass(frozen=True)

@@ -40,13 +40,27 @@ class Model:
     eta: np.ndarray
     straight: np.ndarray
 
+    @classmethod
+    def constant(cls, eta: np.ndarray) -> Model:
+        return cls(np.ones((1, len(eta))), np.full((1, 2), -1), np.zeros(1), eta, np.ones(1, bool))
+
     def uses(self, group: int) -> bool:
         return bool((self.groups == group).any())
 
-    def straight_part(self) -> Model:
+    def keeping(self, kept: np.ndarray) -> Model:
         """Without its other terms, and not yet refitted."""
-        kept, dropped = self.straight, self.coefficients[~self.straight] @ self.terms[~self.straight]
-        return Model(self.terms[kept], self.groups[kept], self.coefficients[kept], self.eta - dropped, kept[kept])
+        eta = self.eta - self.coefficients[~kept] @ self.terms[~kept]
+        return Model(self.terms[kept], self.groups[kept], self.coefficients[kept], eta, self.straight[kept])
+
+    def straight_part(self) -> Model:
+        return self.keeping(self.straight)
+
+    def without(self, group: int | None) -> Model:
+        return self.keeping(~(self.groups == group).any(axis=1))
+
+    def priors(self, family: SingleIndex, precision: float) -> np.ndarray:
+        """The ``precision`` for each term. The constant has none, and nor has any term of least squares."""
+        return np.where((self.groups[:, 0] < 0) | family.linear, 1e-8, precision)
 
     def plus(self, terms: np.ndarray, groups: np.ndarray, straight: np.ndarray | bool = False) -> Model:
         coefficients = np.r_[self.coefficients, np.zeros(len(terms))]
@@ -57,7 +71,9 @@ class Model:
 
 
 class Search:
-    """Fits models of one outcome. ``forced`` terms, the covariates', are in every one.
+    """Fits models of one outcome. ``forced`` terms, such as the covariates', are in every one.
+
+    So are any ``given`` terms, which do not come from the table. They follow the constant.
 
     Attributes:
         model: The model that may use every column.
@@ -65,12 +81,12 @@ class Search:
         shaped: Which of those are curves or products.
     """
 
-    def __init__(self, family: SingleIndex, terms: Terms, forced: np.ndarray) -> None:
+    def __init__(self, family: SingleIndex, terms: Terms, forced: np.ndarray, given: np.ndarray | None = None) -> None:
         self.family, self.terms = family, terms
         self.room = int(min(family.size / _INFORMATION_PER_TERM, _MAX_TERMS))
-        eta = family.start()
-        constant = Model(np.ones((1, len(eta))), np.full((1, 2), -1), np.zeros(1), eta, np.ones(1, bool))
-        self.empty = self.model = fit(constant.plus(*self.main_terms(forced), True), family)
+        start = Model.constant(family.start())
+        start = start if given is None else start.plus(given, np.full((len(given), 2), -1), True)
+        self.empty = self.model = fit(start.plus(*self.main_terms(forced), True), family)
         self.products = Products(terms, family.rows)
         self.marginal = self._promise(family.working(self.empty.eta))
         for turn in range(_MAX_ROUNDS):
@@ -99,7 +115,8 @@ class Search:
         It is selected afresh. Terms that were chosen beside the group would have fitted all noise but its own.
         """
         pool, chosen = self.pool, np.array(self.pool.select(self.room, without), dtype=int)
-        return fit(self.empty.plus(pool.terms[chosen], pool.groups[chosen], ~self.shaped[chosen]), self.family)
+        model = self.empty.without(without).plus(pool.terms[chosen], pool.groups[chosen], ~self.shaped[chosen])
+        return fit(model, self.family)
 
     def _promise(self, working: Working) -> np.ndarray:
         """The size of each term's correlation with the residual, up to a common factor."""
@@ -131,9 +148,9 @@ class Search:
         )
 
 
-def fit(model: Model, family: SingleIndex) -> Model:
-    """Maximise the likelihood by Newton steps, each halved until it helps."""
-    prior = np.r_[1e-8, np.full(len(model.terms) - 1, 1e-8 if family.linear else _PRIOR)]
+def fit(model: Model, family: SingleIndex, precision: float = _PRIOR, close: float = 1e-4) -> Model:
+    """Maximise the likelihood by Newton steps, each halved until it helps, until one gains less than ``close``."""
+    prior = model.priors(family, precision)
 
     def objective(each: Model) -> float:
         return family.loss(each.eta) + float(prior @ each.coefficients**2) / 2
@@ -145,7 +162,7 @@ def fit(model: Model, family: SingleIndex) -> Model:
         if gradient @ inverse @ gradient > left / 10:  # The last curvature serves while it makes good progress.
             inverse = stable_inverse(working.gram(model.terms) + np.diag(prior))
         step = inverse @ gradient
-        if (left := gradient @ step) < 1e-4 and not family.linear:
+        if (left := gradient @ step) < close and not family.linear:
             break
         # Estimating equations have no objective to check a step by, so it is only kept from being wild.
         shift, before = step @ model.terms, objective(model)

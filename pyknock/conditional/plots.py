@@ -13,10 +13,18 @@ _DETECTABLE = "least effect that\nhad an 80% chance\nto be selected"
 _FURTHEST = 12  # The largest logarithm of a ratio that is drawn.
 
 
-def forest(rows: pd.DataFrame, ratio: str | None, title: str, ax: Axes | None, interval: str = "95% interval") -> Axes:
+def forest(
+    rows: pd.DataFrame,
+    ratio: str | None,
+    title: str,
+    ax: Axes | None,
+    interval: str = "95% interval",
+    of_subgroups: bool = False,
+) -> Axes:
     """Each ``effect`` with its interval from ``lower`` to ``upper``; as the named ``ratio``, on a log scale.
 
-    An infinite end becomes an arrow beyond everything else. Ticks on both sides mark the ``detectable`` effect.
+    An infinite end becomes an arrow beyond everything else. Ticks on both sides mark the ``detectable`` effect. With
+    ``of_subgroups``, the effects are a treatment's, and those in all rows come first.
     """
     ax = tidy(ax or new_figure(forest_size(len(rows)), managed=True).add_subplot())
     at, chosen = -np.arange(len(rows)), rows.selected.to_numpy(dtype=bool)
@@ -46,7 +54,12 @@ def forest(rows: pd.DataFrame, ratio: str | None, title: str, ax: Axes | None, i
         ax.xaxis.set_minor_formatter("{x:g}" if narrow else "")
         ax.xaxis.set_minor_locator(LogLocator(subs=(1.5, 2, 3, 5, 7)))
     ax.set_yticks(at, [short_text(label, 45) for label in rows.label])
-    ax.set_xlabel(f"{ratio or 'effect'} with {interval}; per standard deviation of a numeric variable")
+    if of_subgroups:
+        ax.set_xlabel(f"the treatment's {ratio or 'difference in means'} with {interval}")
+        for overall in effect[rows.label.str.startswith("all rows").to_numpy()]:
+            ax.axvline(overall, color=GREY, linewidth=0.8, linestyle="--")
+    else:
+        ax.set_xlabel(f"{ratio or 'effect'} with {interval}; per standard deviation of a numeric variable")
     ax.set_title(title, fontsize=10)
     if len(rows):
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

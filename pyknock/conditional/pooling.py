@@ -1,4 +1,4 @@
-"""Pooling the comparisons of a multinomial outcome, which clusters make dependent.
+"""Pooling comparisons that are dependent: the classes of y in clusters, or arms that share their control.
 
 A patient who leans to the highest class also leans to the second highest. The sum of the squared scores is kept, and
 its null law comes from the correlation of the clusters' own scores.

@@ -10,10 +10,13 @@ from pyknock.conditional.evidence import PreparedTest, check_generator
 from pyknock.conditional.result import ConditionalTestResult
 from pyknock.conditional.row_order import in_own_order
 from pyknock.conditional.table import check_confidence
+from pyknock.conditional.treatment.subgroups import subgroup_effects
 from pyknock.conditional.trials import ConditionalMethod
 from pyknock.data import ColumnTypes
+from pyknock.data.table import column_labels
 from pyknock.study.description import WORKING_CORRELATIONS, Description
 from pyknock.study.hint import hint_for
+from pyknock.study.interactions import read_interactions, with_interactions
 from pyknock.study.reading import read_study
 from pyknock.study.simulation import choose_generator
 
@@ -35,6 +38,11 @@ def conditional_test(
     strata: Any = None,
     exposure: Any = None,
     clusters: Any = None,
+    trials: Any = None,
+    linear_offset: Any = None,
+    weights: Any = None,
+    treatment: Any = None,
+    interactions: Any = None,
     working_correlation: str = "exchangeable",
     confidence: float = 0.95,
     progress: bool | None = None,
@@ -50,8 +58,9 @@ def conditional_test(
         fdr: The target false discovery rate.
         generator: ``"vae"``, ``"catvae"``, ``"gaussian"``, ``"auto"`` or an instance, fitted or not. It gives the
             law of each column given the others, which the test relies on where a regression is not enough.
-        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"poisson"``, ``"cox"``, or ``"auto"`` to tell
-            from y. For ``"cox"``, y has the columns time and event, or start, stop and event.
+        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"ordinal"``, ``"poisson"``, ``"cox"``, or
+            ``"auto"`` to tell from y. For ``"cox"``, y has the columns time and event, or start, stop and event. For
+            ``"binomial"``, it may have the columns successes and failures.
         groups: One label per column, a mapping from names to columns, or ``"auto"`` to cluster X. A group gets
             one p-value.
         covariates: What to adjust for and never test: columns of X by name or index, or a separate table.
@@ -59,11 +68,22 @@ def conditional_test(
         column_types: Overrides of the inferred column types; see `VAEKnockoffs`.
         n_jobs: Processes for the generator's draws, as in joblib. The result does not depend on it.
         random_state: The seed. Without one, a seed is drawn and kept in the result.
-        strata: For the Cox family, what gets a baseline hazard of its own: a column of X, or a label for each row.
+        strata: For the Cox family, what gets a baseline hazard of its own; for the binomial one, the matched sets. It
+            is a column of X, or a label for each row.
         exposure: For the Poisson family, each row's time at risk or size: a column of X, or a number for each row.
+        trials: For successes out of trials, the number of trials: a column of X, or a number for each row.
+        linear_offset: A term of the linear predictor with the slope 1, as R's ``offset()``; given as ``trials`` is.
         clusters: Which rows belong together, such as a patient's visits: a column of X, or a label for each row.
+        weights: Sampling or inverse-probability weights, as in R's ``svyglm``, and not frequencies: a column of X, or a
+            number for each row. Give the sampling units as ``clusters``.
+        treatment: The arms of a randomised trial: a column of X, or a label for each row. Each variable is then tested
+            for whether it modifies the treatment's effect. The control is the first arm, sorted unless it
+            is a factor.
+        interactions: Interactions to test beside the columns, given their main effects, such as ``[("a", "b")]`` or
+            ``["a:b"]``. In the result they follow the columns of X.
         working_correlation: With ``clusters``, ``"exchangeable"`` or ``"independence"``. Choose independence if y may
-            depend on the x of another visit, or x on an earlier y. The Cox family always uses it.
+            depend on the x of another visit, or x on an earlier y. It is always used with ``weights`` or
+            ``treatment``, and for survival times, ordered classes and matched sets.
         confidence: The level of the effects' intervals. It changes neither the p-values nor the selection.
         progress: Whether to show progress; by default only for a step that takes over five seconds.
     """
@@ -78,6 +98,10 @@ def conditional_test(
     study = read_study(X, y, family, generator, description)
     problem, rows, response = study.problem, study.rows, study.response
     assert response is not None
+    products = read_interactions(problem, interactions, column_labels(X))
+    if products and study.treatment:
+        raise ValueError("`treatment` tests its interaction with every variable, so it cannot take `interactions` too.")
+    extended = with_interactions(problem, products)
 
     if isinstance(generator, str) and generator == "auto":
         fitted = choose_generator(problem, ConditionalMethod(), fdr, seed, n_jobs, n_draws=8)[0]
@@ -86,9 +110,9 @@ def conditional_test(
     if random_state is None and fitted is not generator:
         seed = fitted.seed_
     rows, response = in_own_order(problem.table, rows, response)
-    evidence = PreparedTest(problem, fitted, rows, seed, n_jobs, progress)(response, independence, fdr)
+    evidence = PreparedTest(extended, fitted, rows, seed, n_jobs, progress)(response, independence, fdr)
     result = ConditionalTestResult.from_evidence(
-        problem,
+        extended,
         evidence,
         fdr=fdr,
         confidence=confidence,
@@ -98,9 +122,12 @@ def conditional_test(
         n_rows=len(rows),
         seed=seed,
         n_clusters=int(response.by_row["clusters"].max()) + 1 if "clusters" in response.by_row else None,
-        working_correlation=None if clusters is None else working_correlation,
+        working_correlation=None if clusters is None else working_correlation if weights is None else "independence",
         about=study.about,
         n_events=study.n_events,
     )
     result.hint = hint_for(study, result.selected)
+    if study.treatment:
+        result.treatment, result.arms = study.treatment, response.arms
+        result.subgroups = subgroup_effects(problem, rows, response, evidence.pvalues, result.selected, confidence)
     return result

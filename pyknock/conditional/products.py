@@ -19,7 +19,7 @@ class Products:
 
     def __init__(self, terms: Terms, rows: np.ndarray | slice) -> None:
         self.terms, self.rows = terms, np.arange(terms.values.shape[1])[rows]
-        self.linear = np.flatnonzero(terms.linear & (terms.rms > 0))
+        self.linear = terms.lines(np.flatnonzero([not basis.parents for basis in terms.bases]))
         self.values = np.empty((0, len(self.rows)))
         self.groups = np.empty((0, 2), dtype=int)
         self.bars = np.empty(0)
@@ -34,7 +34,8 @@ class Products:
         found: list[tuple[np.ndarray, float]] = []
         for a, b in self._leading(order, n_active, bars, working):
             pair = int(min(order[a], order[b])), int(max(order[a], order[b]))
-            if pair not in self.pairs and len(found) < _KEPT:
+            asked_for = set(self.terms.group[list(pair)].tolist()) in self.terms.interactions.values()
+            if pair not in self.pairs and not asked_for and len(found) < _KEPT:
                 self.pairs.add(pair)
                 found.append((np.array(pair), bars[int(a < n_active) + int(b < n_active)]))
         self.values = np.vstack([self.values, *(self._forms(pair) for pair, _ in found)])

@@ -16,7 +16,7 @@ def regressed_terms(terms: Terms, groups: dict[int, np.ndarray], shape: tuple[in
 
     Each term has the penalty with the largest marginal likelihood. Residuals are zero in a column's gaps.
     """
-    which = np.flatnonzero(terms.linear & (terms.rms > 0))
+    which = terms.lines()
     if len(which) > min(MAX_LINES, shape[1] - 1):
         return None
     lines, residuals = terms.standardised(which).astype(float), np.zeros(shape, np.float32)

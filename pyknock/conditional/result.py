@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyknock._checks import listing
+from pyknock._checks import check_choice, listing
 from pyknock._footnoted import FootnotedFrame
 from pyknock.conditional.evidence import Evidence
 from pyknock.conditional.summary import Summary
 from pyknock.conditional.table import BOUNDS, at_level, effects_table, ratio_columns, several_terms
+from pyknock.conditional.treatment import words as treatment_words
 from pyknock.data.response import shown_classes
 from pyknock.families import family_class
+from pyknock.families.base import Effect
 from pyknock.multiplicity.bh import bh_qvalues
 from pyknock.study.problem import Problem
 from pyknock.study.selected import Selected
@@ -28,8 +30,9 @@ if TYPE_CHECKING:
 class ConditionalTestResult(Selected):
     """A p-value and an effect for every variable, and those that Benjamini-Hochberg selects.
 
-    Arrays have one entry per column of X. Columns of a group share its p-value, and covariates and excluded
-    columns have NaN. A variable that cannot be tested has the p-value 1 and a note.
+    Arrays have one entry per column of X, and then one for each of the ``interactions``. Columns of a group share its
+    p-value, and covariates and excluded columns have NaN. A variable that cannot be tested has the p-value 1 and a
+    note.
 
     Attributes:
         selected: The 0-based indices of the selected columns, ascending.
@@ -51,7 +54,7 @@ class ConditionalTestResult(Selected):
         fdr: The target false discovery rate.
         family: The kind of outcome.
         n_rows: The number of rows that have an outcome.
-        classes: The levels of a binomial or multinomial outcome.
+        classes: The levels of a binomial, multinomial or ordinal outcome.
         n_clusters: The number of ``clusters``, if they were given.
         working_correlation: The one that was asked for, if there are clusters.
         skipped: Sentences on the safeguards that the table was too large for, in whole or in part.
@@ -60,6 +63,11 @@ class ConditionalTestResult(Selected):
         about: Sentences that name the outcome, count its events and the gaps, and say what a sign refers to.
         n_events: The rows of the second of two classes, the events of a survival outcome, or the total of counts.
             It is ``None`` for other outcomes.
+        treatment: The name of the treatment, if there is one. P-values and effects are then those of its modifiers.
+        arms: Its arms, of which the first is the control.
+        subgroups: With a treatment, its ``effect`` in each ``subgroup`` of each leading ``variable``, for the ``arms``
+            that are compared. It has ``n_rows``, and the interval, ``se`` and ``dof`` of ``effects``. The effect comes
+            from a regression of y on the arm and the covariates, in those rows alone. `overall` has its first rows.
     """
 
     selected: np.ndarray
@@ -85,6 +93,9 @@ class ConditionalTestResult(Selected):
     n_fitted: int | None = None
     about: str = ""
     n_events: int | None = None
+    treatment: str | None = None
+    arms: tuple[Any, ...] = ()
+    subgroups: pd.DataFrame | None = None
 
     @classmethod
     def from_evidence(
@@ -124,11 +135,20 @@ class ConditionalTestResult(Selected):
         return np.sign(frame.effect.fillna(open_end)).to_numpy(dtype=int)
 
     @property
+    def overall(self) -> pd.DataFrame | None:
+        """With a treatment, its effect in all rows: one row for each arm against the control."""
+        if self.subgroups is None:
+            return None
+        return self.subgroups[self.subgroups.variable == ""].drop(columns=["variable", "subgroup", "selected"])
+
+    @property
     def settings(self) -> dict[str, Any]:
         """How the analysis was run."""
         own = {name: getattr(self, name) for name in ("fdr", "family", "n_rows", "n_clusters", "seed")}
         if self.working_correlation:
             own["working_correlation"] = self.working_correlation
+        if self.treatment:
+            own["treatment"] = self.treatment
         return {"generator": type(self.generator).__name__, **own}
 
     def to_frame(self) -> pd.DataFrame:
@@ -139,7 +159,7 @@ class ConditionalTestResult(Selected):
         """
         single = self.effects.drop_duplicates("variable", keep=False).set_index("variable")
         bounds = single[BOUNDS].astype(float).reindex(self.problem.names)
-        frame = pd.concat([bounds, ratio_columns(bounds, self._ratio)], axis=1).reset_index(names="variable")
+        frame = pd.concat([bounds, ratio_columns(bounds, self._effect.ratio)], axis=1).reset_index(names="variable")
         chosen = np.isin(np.arange(len(frame)), self.selected)
         frame = frame.assign(pvalue=self.pvalues, qvalue=self.qvalues, selected=chosen, note=self.notes)
         frame = frame.assign(group=self.groups) if self.problem.grouped else frame
@@ -163,35 +183,51 @@ class ConditionalTestResult(Selected):
         Args:
             confidence: The level of the intervals; by default that of the result.
         """
-        return effects_table(self.to_frame(), self.effects, self._ratio, self.confidence, confidence)
+        return effects_table(self.to_frame(), self.effects, self._effect.ratio, self.confidence, confidence)
 
     @property
-    def _ratio(self) -> str | None:
-        return family_class(self.family).effect.ratio
+    def _effect(self) -> Effect:
+        effect = family_class(self.family).effect
+        return treatment_words.modification(effect, self.arms) if self.treatment else effect
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, kind: str | None = None) -> Axes:
         """A forest plot of the leading effects and their intervals, per standard deviation for numeric variables.
 
         Args:
             ax: The axes to draw on; by default those of a new figure.
+            kind: ``"effects"``, or ``"subgroups"`` for the treatment's effect in subgroups. By default it is the
+                second if there is a treatment.
         """
         from pyknock.conditional import plots
 
-        summary = summarise(self)
+        summary, kinds = summarise(self), ["subgroups", "effects"] if self.treatment else ["effects"]
+        if check_choice("kind", kinds[0] if kind is None else kind, kinds) == "subgroups":
+            assert self.subgroups is not None
+            rows, ratio = treatment_words.forest_rows(self.subgroups), family_class(self.family).effect.ratio
+            return plots.forest(rows, ratio, self.headline, ax, summary.interval, of_subgroups=True)
         return plots.forest(summary.forest_rows(), summary.ratio, self.headline, ax, summary.interval)
 
     @property
     def headline(self) -> str:
-        return f"{self._count} (conditional test, Benjamini-Hochberg)"
+        modifiers = f" as modifiers of {self.treatment}" if self.treatment else ""
+        return f"{self._count}{modifiers} (conditional test, Benjamini-Hochberg)"
+
+    @property
+    def on_treatment(self) -> str:
+        """With a treatment, sentences on its overall effect and on the scale that modifiers are judged on."""
+        if self.treatment is None or self.overall is None:
+            return ""
+        effect = family_class(self.family).effect
+        return treatment_words.on_treatment(self.treatment, effect, self.overall, self.confidence)
 
     def summary(self, most: int | None = None) -> str:
         """The printed table, for the ``most`` variables with the least p-values or else for all."""
         clusters = f" in {self.n_clusters} clusters" if self.n_clusters else ""
         clusters += ", working independence" if self.working_correlation == "independence" else ""
         how = f"{self.settings['generator']}, {self.family}, {self.n_rows} rows{clusters}, seed {self.seed}"
-        hint = [textwrap.fill(self.hint, 100, break_on_hyphens=False)] if self.hint else []
+        said = [textwrap.fill(text, 100, break_on_hyphens=False) for text in (self.on_treatment, self.hint) if text]
         top = [self.headline, how, *textwrap.wrap(self.about, 100, break_on_hyphens=False)]
-        return "\n\n".join(["\n".join(top), *hint, summarise(self).as_text(most)])
+        return "\n\n".join(["\n".join(top), *said, summarise(self).as_text(most)])
 
     def __repr__(self) -> str:
         return self.summary(max(20, min(len(self.selected) + 5, 60)))
@@ -199,7 +235,7 @@ class ConditionalTestResult(Selected):
 
 def summarise(result: ConditionalTestResult) -> Summary:
     """What the printout, the plot and the report of a result are made from."""
-    effect = family_class(result.family).effect
+    effect = result._effect
     variables = result.to_frame().iloc[result.problem.places]
     meaning = effect.explain(shown_classes(result.classes))
     return Summary(variables, result.effects, effect.ratio, meaning, result.skipped, result.confidence, result.model)

@@ -88,7 +88,8 @@ class Leftover:
         y_curves, x_curves = slopes @ model.terms[curved]
         self.residual = residual
         y = Side(residual, y_curves + residual / self.weights.mean(), self.weights, model.terms)
-        self.sides = y, Side(self.direction, x_curves + self.regressor, np.ones(len(residual)), model.terms)
+        prior = null.family.prior
+        self.sides = y, Side(self.direction * prior, x_curves + self.regressor, prior, model.terms)
 
     def explaining(self, terms: np.ndarray, bars: np.ndarray, sides: Sequence[Side]) -> np.ndarray:
         """The positions of the ``terms`` that explain any of the ``sides``.

@@ -45,7 +45,7 @@ class Summary:
         rows = rows[np.isfinite(rows[BOUNDS]).any(axis=1)]
         rows = rows.head(int(np.clip(rows.selected.sum() + 5, _PLOTTED, 2 * _PLOTTED)))
         rows[_SCALED] = rows[_SCALED].mul(rows.sd.fillna(1.0), axis=0)
-        terms = rows.term.str.replace(r"^per (unit|level)(; )?", "", regex=True)
+        terms = rows.term.str.replace(r"^per (unit|level)( : per \w+)*(; |$)", "", regex=True)
         labels = [f"{name}: {term}" if term else name for name, term in zip(rows.variable, terms, strict=True)]
         return rows.assign(label=labels)[["label", *BOUNDS, "selected", "detectable"]]
 
@@ -126,6 +126,13 @@ class Summary:
     def _ranked_rows(self) -> pd.DataFrame:
         """A row for each slope, or for a candidate without any, from the least p-value to the greatest."""
         return term_rows(self.variables.sort_values("pvalue", kind="stable"), self.effects)
+
+
+def figures_as_text(figures: np.ndarray, known: np.ndarray) -> tuple[str, str]:
+    """An effect and its interval, from the effect and the two ends, of which some may not be ``known``."""
+    effect, lower, upper = np.where(known, figures, np.nan)
+    digits = _digits(effect, upper - lower)
+    return _number(effect, digits) or "unknown", _interval(_number(lower, digits), _number(upper, digits)) or "unknown"
 
 
 def _number(value: float, digits: int) -> str:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pyknock._arrays import columns_of
 from pyknock.conditional.basis import Basis, fit_bases
+from pyknock.conditional.interactions import product_basis
 from pyknock.data import Table
 
 _DOUBLE_ENTRIES = 2**22  # The terms of a larger table are kept in single precision.
@@ -32,12 +34,26 @@ class Terms:
     groups: np.ndarray
     bases: list[Basis]
 
+    def lines(self, columns: np.ndarray | None = None) -> np.ndarray:
+        """The linear terms that vary, of all columns or of some."""
+        lines = np.flatnonzero(self.linear & (self.rms > 0))
+        return lines if columns is None else lines[np.isin(self.column[lines], columns)]
+
+    @cached_property
+    def interactions(self) -> dict[int, set[int]]:
+        """For the group of each interaction that the user asked for, the groups that it is made from."""
+        made = [(j, basis.parents) for j, basis in enumerate(self.bases) if basis.parents]
+        return {int(self.groups[j]): set(self.groups[list(parents)].tolist()) for j, parents in made}
+
     def standardised(self, which: np.ndarray) -> np.ndarray:
         return self.values[which] / np.where(self.rms[which] > 0, self.rms[which], 1.0)[:, None]
 
 
-def make_terms(table: Table, groups: np.ndarray) -> Terms:
+def make_terms(table: Table, groups: np.ndarray, interactions: tuple[tuple[int, ...], ...] = ()) -> Terms:
+    """The last columns of the table stand for the ``interactions``."""
     bases = fit_bases(table)
+    for j, parents in enumerate(interactions, len(bases) - len(interactions)):
+        bases[j] = product_basis(table.columns[j], parents, bases, table)
     dtype = float if table.values.size <= _DOUBLE_ENTRIES else np.float32
     tested, controls, seen = [], [], []
     for basis, x in zip(bases, columns_of(table.values), strict=True):

@@ -25,11 +25,12 @@ from pyknock.conditional.null_fit import NullFit, Variable
 from pyknock.conditional.outcome import Model, Search, fit
 from pyknock.conditional.regressed import MAX_LINES
 from pyknock.conditional.reliance import with_reliance
+from pyknock.conditional.rules import with_rules
 from pyknock.conditional.terms import Terms
 from pyknock.conditional.trees import Trees
 from pyknock.conditional.variable import VariableTest
 from pyknock.families.base import SingleIndex
-from pyknock.families.clustered import Clustered
+from pyknock.families.clustered import Clustered, with_sandwich
 
 _FEW_PER_LINE = 20  # Ten cases for each line, by the usual rule. With fewer, a needless shape costs much power.
 _KEPT_ENTRIES = 2**25  # The fits without a variable are kept for its check, as long as they take no more memory.
@@ -42,14 +43,20 @@ class GroupTests:
     """
 
     def __init__(
-        self, family: SingleIndex, terms: Terms, covariates: np.ndarray, clusters: np.ndarray | None, independence: bool
+        self,
+        family: SingleIndex,
+        terms: Terms,
+        trees: Trees,
+        covariates: np.ndarray,
+        clusters: np.ndarray | None,
+        independence: bool,
     ) -> None:
-        forced = np.flatnonzero(terms.linear & (terms.rms > 0) & np.isin(terms.column, covariates))
-        search = _search(family, terms, forced, clusters)
-        self.search = under_independence(search) if independence else search
+        interacting = [k for j, basis in enumerate(terms.bases) if basis.parents for k in (j, *basis.parents)]
+        search = _search(family, terms, terms.lines(np.r_[covariates, interacting]), clusters)
+        self.search = under_independence(search) if independence or family.weighted else search
         self.family, self.terms, self.model = self.search.family, terms, self.search.model
-        self.clusters = clusters
-        lines = np.flatnonzero(terms.linear & (terms.rms > 0))
+        self.trees, self.clusters = trees, clusters
+        lines = terms.lines()
         room = min(self.family.size / INFORMATION_PER_LINE, MAX_LINES)
         self.clear, self.shapes = clear_shapes(self.search, lines if len(lines) <= room else None)
         if room < len(lines) <= min(self.family.size / self.family.size_per_term, MAX_CONTROLS):
@@ -57,6 +64,8 @@ class GroupTests:
         others, groups = self.search.main_terms(self._ridge_terms(lines))
         ridge = Ridge.of(others, groups[:, 0], self.family.size, len(lines) if len(lines) <= room else 0)
         self.common = NullFit(self.family, self._as_needed(self.model), ridge)
+        # Trees would learn an interaction from its parents. So it is not checked for shapes, but has all of y's rules.
+        self.ruled = with_rules(self.model, self.family, trees, terms.interactions.values()) if interacting else None
         self.gaps = Gaps(terms, self.common)
         self.started: dict[int, VariableTest] = {}
 
@@ -66,7 +75,7 @@ class GroupTests:
             self.started[variable.group] = test
         return test.finding()
 
-    def check(self, variable: Variable, first: Finding, trees: Trees, rng: np.random.Generator) -> Finding:
+    def check(self, variable: Variable, first: Finding, rng: np.random.Generator) -> Finding:
         """The costly test. Far rows would mislead the search for shapes, and new shapes may show more rows to avoid."""
         test = self.started.pop(variable.group, None)
         # Only a table too wide for regressed instruments puts off their double selection.
@@ -74,8 +83,10 @@ class GroupTests:
             test = self.start(variable)
         test.avoid_dominant_rows()
         before = test.null
-        units = blocks_of(trees, variable.group) if self.clusters is None else self.clusters
-        test.adjust_for_shapes(trees, np.arange(len(variable.seen)) if units is None else units, rng, not self.shapes)
+        if variable.group not in self.terms.interactions:
+            units = blocks_of(self.trees, variable.group) if self.clusters is None else self.clusters
+            units = np.arange(len(variable.seen)) if units is None else units
+            test.adjust_for_shapes(self.trees, units, rng, not self.shapes)
         if test.null is not before:
             test.avoid_gaps(self.gaps)
             test.avoid_dominant_rows()
@@ -100,7 +111,9 @@ class GroupTests:
 
     def start(self, variable: Variable, null: NullFit | None = None) -> VariableTest:
         """The first test, by default against a model of y that was selected without the variable."""
-        if null is None and self.model.uses(variable.group):
+        if null is None and self.ruled is not None and variable.group in self.terms.interactions:
+            null = replace(self.common, model=fit(self.ruled.without(variable.group), self.family))
+        elif null is None and self.model.uses(variable.group):
             null = replace(self.common, model=self._as_needed(self.search.select(without=variable.group)))
         null = null or self.common
         test = VariableTest(null, with_reliance(variable, null, self.shapes))
@@ -123,6 +136,8 @@ class GroupTests:
 
 def _search(family: SingleIndex, terms: Terms, forced: np.ndarray, clusters: np.ndarray | None) -> Search:
     """A first model shows the over-dispersion of counts and the correlation in clusters. Later ones allow for it."""
+    if family.weighted and clusters is None:
+        return Search(with_sandwich(family, None), terms, forced)
     search = Search(family, terms, forced)
     if (shaped := family.with_shape(search.model.eta)) is not family:
         family = shaped

@@ -25,6 +25,7 @@ class Response:
 
     A survival outcome has a ``time``, and may have a ``start``. ``by_row`` holds what else the study knows of each
     row, by the name of its argument. Labels there, such as strata and clusters, are numbered from 0.
+    The numbers of a treatment are positions in ``arms``, of which the first is the reference.
     """
 
     values: np.ndarray
@@ -33,6 +34,7 @@ class Response:
     time: np.ndarray | None = None
     start: np.ndarray | None = None
     by_row: Mapping[str, np.ndarray] = field(default_factory=dict)
+    arms: tuple[Any, ...] = ()
 
     def take(self, rows: np.ndarray) -> Response:
         time, start = (None if times is None else times[rows] for times in (self.time, self.start))
@@ -134,7 +136,8 @@ def _as_series(y: Any) -> pd.Series:
         return pd.Series(y)
     array = np.asarray(y)
     if array.ndim == 0 or array.size != len(array):
-        hint = ' For times and events, pass `family="cox"`.' if array.shape[1:] in ((2,), (3,)) else ""
+        hint = ' For successes and failures, pass `family="binomial"`.' if array.shape[1:] == (2,) else ""
+        hint += ' For times and events, pass `family="cox"`.' if array.shape[1:] in ((2,), (3,)) else ""
         raise ValueError(f"y must be a single column, but it has shape {array.shape}.{hint}")
     return pd.Series(array.ravel())
 

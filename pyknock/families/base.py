@@ -10,15 +10,20 @@ import numpy as np
 
 from pyknock.data import Response
 from pyknock.families.rows import RowLikelihood
-from pyknock.families.variance import NullLaw
+from pyknock.families.variance import NullLaw, pearson_dispersion
 from pyknock.families.working import Working
+
+# The arguments of a study that any family with one linear predictor can take.
+COMMON_ARGUMENTS = ("weights", "linear_offset", "treatment")
+# A judgement: with fewer events than this, no approximation of a tail is worth printing.
+MIN_CASES = 10
 
 
 @dataclass(frozen=True)
 class Effect:
     """``ratio`` names the exponential of a slope, if that has a name. ``meaning`` starts a sentence on what it is.
 
-    ``quantity`` is what rises with the linear predictor.
+    ``quantity`` is what rises with the linear predictor. Without a ratio, an effect is a difference in its mean.
     """
 
     ratio: str | None
@@ -60,6 +65,10 @@ class Family(ABC):
     def comparisons(self) -> list[tuple[str, SingleIndex]]:
         """The outcome as independent parts for the test, each with its name and one linear predictor."""
 
+    def contrasts(self) -> list[tuple[str, SingleIndex]]:
+        """The parts that effects are reported for, where they are not the `comparisons`; otherwise none."""
+        return []
+
     @abstractmethod
     def null_residual(self) -> np.ndarray | None:
         """Each row's residual in the model without variables, or ``None`` if one number cannot hold it."""
@@ -78,6 +87,9 @@ class SingleIndex(Family):
 
     ``n_cases`` counts its events, or all rows if it has none. ``size`` is the number of rows of a numeric outcome
     that would hold as much information.
+
+    Each row's log-likelihood counts by its ``prior``: the study's weights, scaled to a mean of 1, if it is
+    ``weighted``. The family adds the study's ``offset``, less its mean, to any linear predictor that it is given.
     """
 
     rows: np.ndarray | slice = slice(None)
@@ -85,10 +97,18 @@ class SingleIndex(Family):
     size_per_term: float = 2.0  # What one regression on all variables needs. Checked by benchmarks.effects.
     n_cases: float
     size: float
-    robust: ClassVar[bool] = (
-        False  # Whether `null_law` estimates the variance, as it must where the mean leaves it open.
-    )
-    row_by_row: ClassVar[bool] = True  # Whether the likelihood is a product over rows, as a partial one is not.
+    robust = False  # Whether `null_law` estimates the variance, as it must where the mean leaves it open.
+    rao = False  # Whether `noise` leaves the tested directions unfitted.
+    row_by_row = True  # Whether the likelihood is a product over rows, as a partial or a profile one is not.
+    spent = 0  # The degrees of freedom that it spends on parameters of its own, where those are many.
+    shares_rows = False  # Whether its scores are correlated with those of the outcome's other comparisons.
+
+    def __init__(self, response: Response) -> None:
+        super().__init__(response)
+        weights, offset = response.by_row.get("weights"), response.by_row.get("linear_offset")
+        self.weighted = weights is not None
+        self.prior = np.ones(len(response.values)) if weights is None else weights / weights.mean()
+        self.offset = np.zeros(len(response.values)) if offset is None else offset - offset.mean()
 
     @abstractmethod
     def start(self) -> np.ndarray:
@@ -111,12 +131,18 @@ class SingleIndex(Family):
     def noise(
         self, working: Working, directions: np.ndarray, residual: np.ndarray, dof: float
     ) -> tuple[np.ndarray, float]:
-        """The residual from which to estimate a variance, and its degrees of freedom. The ``directions`` are fitted."""
+        """The residual from which to estimate a variance, and its degrees of freedom.
+
+        The tested ``directions`` are fitted, unless the family has a variance of its own, as in Rao's score test. With
+        few cases they would absorb whole residuals, and so lower the variance just when the score is large.
+        """
+        if self.rao:
+            return residual, dof
         return residual - working.weigh((directions @ residual)[None] @ directions)[0], dof - len(directions)
 
     def dispersion(self, working: Working) -> float:
         """The variance of a score per unit of its curvature."""
-        return 1.0
+        return pearson_dispersion(working) if self.weighted or self.robust else 1.0
 
     def firth_residual(self, working: Working, terms: np.ndarray, inverse: np.ndarray) -> np.ndarray:
         """The gradient in eta of half the log-determinant of the curvature in ``terms``, whose ``inverse`` is given."""
@@ -139,6 +165,10 @@ class SingleIndex(Family):
         """The family with its further parameters estimated at ``eta``: itself, if it has none."""
         return self
 
+    def plain(self) -> SingleIndex:
+        """The family as a plain regression has it: itself, unless it adjusts for shapes of its own."""
+        return self
+
     def draw_rows(self, eta: np.ndarray, last: RowLikelihood | None, rng: np.random.Generator) -> RowLikelihood:
         """A step of a Markov chain on the family's further parameters, from their ``last`` draw if there was one."""
         raise ValueError(f"`locate` has no model for the family {self.response.family!r}.")
@@ -155,6 +185,9 @@ class SingleIndex(Family):
 
     def comparisons(self) -> list[tuple[str, SingleIndex]]:
         return [("", self)]
+
+    def for_learner(self) -> np.ndarray | None:
+        return self.null_residual() if self.offset.any() or self.targets() is None else None
 
     def null_residual(self) -> np.ndarray:
         return self.working(self.start()).residual

@@ -2,18 +2,20 @@
 
 Rows of a cluster get a common working correlation, which brings power. The variance comes from the clusters' own
 scores, so it is right whatever the true correlation is. The wrapped family bounds it from below, and shapes the tails.
+Sampling weights need the same sandwich, so without clusters each weighted row is a cluster of its own.
 """
 
 from __future__ import annotations
 
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from pyknock.families.base import SingleIndex
-from pyknock.families.variance import NullLaw, at_least
+from pyknock.families.variance import NullLaw, at_least, weighted_law
 from pyknock.families.working import Working
 
 _MAX_CORRELATION = 0.95  # A judgement. It bears on power alone: the sandwich is right for any working correlation.
@@ -80,14 +82,14 @@ class Clustered(SingleIndex):
         super().__init__(inner.response)
         self.inner, self.effect, self.rows, self.linear = inner, inner.effect, inner.rows, inner.linear
         self.n_cases, self.size, self.regression = inner.n_cases, inner.size, inner.regression
-        self.size_per_term, self.members = inner.size_per_term, Members(clusters[inner.rows])
+        self.size_per_term, self.spent, self.members = inner.size_per_term, inner.spent, Members(clusters[inner.rows])
         self.correlation = _correlation(inner.working(eta), self.members, inner.row_by_row)
         self.working_correlation = self.correlation if inner.row_by_row else 0.0
 
     def take(self, kept: np.ndarray) -> Clustered:
         family, inner = copy(self), self.inner.take(kept)
         family.inner, family.response, family.rows = inner, inner.response, inner.rows
-        family.n_cases, family.size = inner.n_cases, inner.size
+        family.n_cases, family.size, family.prior = inner.n_cases, inner.size, inner.prior
         family.members = Members(self.members.labels[self.members.codes[kept]])
         return family
 
@@ -131,6 +133,7 @@ class Clustered(SingleIndex):
         A sandwich collapses where the few clusters that carry a score happen to have no event. With that floor,
         ``noise`` can have the tested directions fitted in every family: unfitted, they cost few clusters their power.
         """
+        dof = max(dof - self.spent, 1)
         inner = self._inner_law(working, directions, noise, dof)
         sandwich, dof = self._sandwich(working, directions, noise, dof)
         return NullLaw(at_least(sandwich, _LEAST_SHARE * inner.covariance), dof, inner.noise)
@@ -141,7 +144,8 @@ class Clustered(SingleIndex):
         Whitened rows are then uncorrelated, and each keeps 1 - correlation of its variance.
         """
         if not isinstance(working, ClusteredWorking):
-            law = self.inner.null_law(working, directions, noise, dof)
+            own_law = partial(weighted_law, prior=self.prior) if self.weighted else self.inner.null_law
+            law = own_law(working, directions, noise, dof)
             root = np.linalg.cholesky(self._design_effect(working, directions))
             return replace(law, covariance=root @ law.covariance @ root.T)
         root, kept = np.sqrt(working.weights), 1 - self.correlation
@@ -151,7 +155,7 @@ class Clustered(SingleIndex):
 
     def _design_effect(self, working: Working, directions: np.ndarray) -> np.ndarray:
         """The covariance of the scores of rows that were weighed as independent, where it would be 1 if they were."""
-        sums = self.members.sums(working.weigh(directions) / np.sqrt(working.weights + 1e-300))
+        sums = self.members.sums(working.whitened(directions))
         return (1 - self.correlation) * np.eye(len(directions)) + self.correlation * sums @ sums.T
 
     def _sandwich(
@@ -163,11 +167,21 @@ class Clustered(SingleIndex):
         Bell and McCaffrey (2002). Several scores lose a further one each, as in Hotelling's test.
         """
         scores = self.members.sums(working.contributions(directions, noise))
-        shares = np.maximum(self.members.sums(working.weigh(directions) * directions), 0)
-        scores /= np.sqrt(1 - np.minimum(shares.sum(axis=0), 0.75))
+        information = working.weigh(directions) * directions
+        leverage, shares = (np.maximum(self.members.sums(information * each), 0) for each in (1, self.prior))
+        scores /= np.sqrt(1 - np.minimum(leverage.sum(axis=0), 0.75))
         count = float(np.min(shares.sum(axis=1) ** 2 / np.sum(shares**2, axis=1)))
         left_over = max(count - len(directions), 0.5)
         return scores @ scores.T * (len(noise) / dof) * (max(count - 1, 0.5) / left_over), left_over
+
+
+def with_sandwich(family: SingleIndex, clusters: np.ndarray | None) -> SingleIndex:
+    """The ``family`` under working independence, if it has ``clusters`` or weights; otherwise itself."""
+    if clusters is None and not family.weighted:
+        return family
+    if clusters is None:
+        clusters = np.arange(len(family.prior) if isinstance(family.rows, slice) else family.rows.max() + 1)
+    return Clustered(family, clusters, family.start()).independent()
 
 
 def _correlation(working: Working, members: Members, pearson: bool) -> float:

@@ -12,7 +12,7 @@ from scipy import sparse
 from pyknock.data import Response
 from pyknock.data.response import refuse_gaps
 from pyknock.data.survival import read_survival
-from pyknock.families.base import Effect, SingleIndex
+from pyknock.families.base import COMMON_ARGUMENTS, Effect, SingleIndex
 from pyknock.families.rows import RowLikelihood, counts
 from pyknock.families.variance import Noise, NullLaw
 from pyknock.families.working import Working
@@ -62,28 +62,34 @@ class RiskSets:
 
 @dataclass(frozen=True)
 class CoxWorking(Working):
-    """The residual is the martingale residual. The curvature is the sum of the covariances within the risk sets."""
+    """The residual is the martingale residual. The curvature is the sum of the covariances within the risk sets.
+
+    Each row's ``risk`` includes its ``prior`` weight, and each event counts by its entry of ``counts``.
+    """
 
     sets: RiskSets
     risk: np.ndarray
     totals: np.ndarray
+    prior: np.ndarray
+    counts: np.ndarray
 
     def means(self, terms: np.ndarray) -> np.ndarray:
         """Events x terms: the mean in each risk set, weighted by risk."""
         return self.sets.sums(np.multiply(terms.T, self.risk[:, None], order="C")) / self.totals[:, None]
 
     def weigh(self, terms: np.ndarray) -> np.ndarray:
-        return terms * self.weights - self.sets.row_sums(self.means(terms) / self.totals[:, None]).T * self.risk
+        jumps = self.counts / self.totals
+        return terms * self.weights - self.sets.row_sums(self.means(terms) * jumps[:, None]).T * self.risk
 
     def gram(self, terms: np.ndarray) -> np.ndarray:
-        means = self.means(terms).astype(terms.dtype)
+        means = (self.means(terms) * np.sqrt(self.counts)[:, None]).astype(terms.dtype)
         return super().gram(terms) - means.T @ means
 
     def contributions(self, terms: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """The score residuals (Therneau and Grambsch, 2000, section 4.5)."""
         sets, contributions = self.sets, -self.weigh(terms)
         at_event = (sets.by_time @ self.means(terms) / sets.tied[:, None])[sets.time]
-        contributions[:, sets.rows] += terms[:, sets.rows] - at_event.T
+        contributions[:, sets.rows] += (terms[:, sets.rows] - at_event.T) * self.prior[sets.rows]
         return contributions + terms * (residual - self.residual)
 
 
@@ -93,14 +99,15 @@ class Cox(SingleIndex):
     effect = Effect("hazard ratio", "A hazard ratio multiplies the hazard", "the hazard")
     regression = "Cox regression"
     size_per_term = 6.0
-    takes = ("strata",)
+    takes = (*COMMON_ARGUMENTS, "strata")
     survival = categorical = True
     row_by_row = False
 
     def __init__(self, response: Response, efron: bool = False) -> None:
         super().__init__(response)
         self.event, self.efron = response.values, efron
-        self.sets = RiskSets(response, efron)
+        self.sets = sets = RiskSets(response, efron)
+        self.counts = (sets.by_time @ self.prior[sets.rows] / sets.tied)[sets.time]  # Tied events share their weights.
         self.range = _WIDE_RANGE if efron and not self.sets.first.any() else _NARROW_RANGE
         self.n_cases = self.event.sum()
         self.size = min(2 * self.n_cases, len(self.event))
@@ -116,12 +123,14 @@ class Cox(SingleIndex):
 
     def loss(self, eta: np.ndarray) -> float:
         risk, totals = self._risks(eta)
-        return float(np.log(totals / risk[self.sets.rows]).sum())
+        events, prior = self.sets.rows, self.prior[self.sets.rows]
+        return float(self.counts @ np.log(totals) - prior @ np.log(risk[events] / prior))
 
     def working(self, eta: np.ndarray) -> CoxWorking:
         risk, totals = self._risks(eta)
-        expected = np.maximum(risk * self.sets.row_sums(1 / totals), 0)
-        return CoxWorking(self.event - expected, expected, self.sets, risk, totals)
+        expected = np.maximum(risk * self.sets.row_sums(self.counts / totals), 0)
+        residual = self.prior * self.event - expected
+        return CoxWorking(residual, expected, self.sets, risk, totals, self.prior, self.counts)
 
     def null_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
         # The weights depend on y, so each control takes a row's worth of the curvature but none of the variance.
@@ -134,7 +143,7 @@ class Cox(SingleIndex):
         Distances are under the ``inverse``. This is the penalty of Heinze and Schemper (2001).
         """
         assert isinstance(working, CoxWorking)
-        solved, means, per_risk = inverse @ terms, working.means(terms), 1 / working.totals
+        solved, means, per_risk = inverse @ terms, working.means(terms), self.counts / working.totals
         squares = np.sum(solved * terms, axis=0)
         common = 2 * np.sum(means @ inverse * means, axis=1) - working.means(squares[None])[:, 0]
         cross = np.sum(solved.T * self.sets.row_sums(means * per_risk[:, None]), axis=1)
@@ -151,7 +160,7 @@ class Cox(SingleIndex):
         """
         totals = self._risks(eta)[1] * np.exp(eta.mean())
         jumps = rng.standard_exponential(len(totals)) / totals
-        return counts(self.event, self.sets.row_sums(jumps), float(self.n_cases))
+        return counts(self.event, self.sets.row_sums(jumps) * np.exp(self.offset), float(self.n_cases))
 
     def comparisons(self) -> list[tuple[str, SingleIndex]]:
         """The test follows `coxph` in using Efron's approximation."""
@@ -160,9 +169,6 @@ class Cox(SingleIndex):
     def _of(self, response: Response) -> Cox:
         return Cox(response, self.efron)
 
-    def for_learner(self) -> np.ndarray:
-        return self.null_residual()
-
     def _risks(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        risk = np.exp(np.clip(eta - eta.mean(), -self.range, self.range))
+        risk = self.prior * np.exp(np.clip(eta - eta.mean() + self.offset, -self.range, self.range))
         return risk, np.maximum(self.sets.sums(risk), 1e-6 * risk[self.sets.rows])

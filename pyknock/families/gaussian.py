@@ -9,7 +9,7 @@ import numpy as np
 
 from pyknock.data import Response
 from pyknock.data.response import read_variable
-from pyknock.families.base import Effect, SingleIndex, Targets
+from pyknock.families.base import COMMON_ARGUMENTS, Effect, SingleIndex, Targets
 from pyknock.families.rows import RowLikelihood
 from pyknock.families.student import StudentNoise
 from pyknock.families.variance import NullLaw, robust_law
@@ -22,12 +22,13 @@ class Gaussian(SingleIndex):
     effect = Effect(None, "An effect is the change in the mean of y")
     regression = "linear regression"
     size_per_term = 4 / 3
+    takes = COMMON_ARGUMENTS
     linear = robust = True
 
     def __init__(self, response: Response) -> None:
         super().__init__(response)
-        y = response.values
-        self.y = y - y.mean()
+        y = response.values - self.offset
+        self.y = y - np.average(y, weights=self.prior)
         self.n_cases = self.size = len(y)
         self.least_variance = 1e-12 * float(self.y.var())
 
@@ -42,10 +43,10 @@ class Gaussian(SingleIndex):
         return np.zeros(len(self.y))
 
     def loss(self, eta: np.ndarray) -> float:
-        return float(np.sum((self.y - eta) ** 2) / 2)
+        return float(self.prior @ (self.y - eta) ** 2 / 2)
 
     def working(self, eta: np.ndarray) -> Working:
-        return Unweighted(self.y - eta, np.ones(len(eta)))
+        return (Working if self.weighted else Unweighted)(self.prior * (self.y - eta), self.prior)
 
     def dispersion(self, working: Working) -> float:
         return float(np.mean(working.residual**2)) + self.least_variance
@@ -61,5 +62,5 @@ class Gaussian(SingleIndex):
         return StudentNoise(self.y)
 
     def targets(self) -> Targets:
-        sd = float(self.response.values.std())
+        sd = float(self.y.std())
         return Targets((self.y / sd)[None], sd)

@@ -9,12 +9,11 @@ from scipy import special
 
 from pyknock.data import Response
 from pyknock.data.response import read_variable
-from pyknock.families.base import Effect, SingleIndex
+from pyknock.families.base import COMMON_ARGUMENTS, Effect, SingleIndex
 from pyknock.families.rows import RowLikelihood, metropolis_step
-from pyknock.families.variance import NullLaw, robust_law
+from pyknock.families.variance import OVERDISPERSED, NullLaw, robust_law
 from pyknock.families.working import Working
 
-_OVERDISPERSED = 2.33  # A z-score that one Poisson outcome in a hundred exceeds.
 _LOG_SIZES = (-4.0, 12.0)  # Of a negative binomial: from a variance of 50 squared means to a Poisson's.
 # Real counts have longer tails than a negative binomial, and a few huge ones would make discoveries. So the sampler
 # lets a row's mean be several-fold higher. The figures are judgements.
@@ -25,7 +24,7 @@ class Poisson(SingleIndex):
     """Counts with mean exposure x exp(eta), and variance mean + ``excess`` x mean^2: negative binomial if above 0."""
 
     effect = Effect("rate ratio", "A rate ratio multiplies the rate", "the rate")
-    takes = ("exposure",)
+    takes = (*COMMON_ARGUMENTS, "exposure")
     robust = True
 
     def __init__(self, response: Response, excess: float = 0.0) -> None:
@@ -33,7 +32,7 @@ class Poisson(SingleIndex):
         y = response.values
         self.y, self.excess = y, excess
         self.regression = "negative binomial regression" if excess else "Poisson regression"
-        self.exposure = response.by_row.get("exposure", np.ones(len(y)))
+        self.exposure = response.by_row.get("exposure", np.ones(len(y))) * np.exp(np.minimum(self.offset, 200))
         self.n_cases = int(np.count_nonzero(y))
         self.size = min(2 * self.n_cases, len(y))
 
@@ -46,7 +45,7 @@ class Poisson(SingleIndex):
         return Response(variable.values, name)
 
     def start(self) -> np.ndarray:
-        return np.full(len(self.y), np.log((self.y.sum() + 1e-12) / self.exposure.sum()))
+        return np.full(len(self.y), np.log((self.prior @ self.y + 1e-12) / (self.prior @ self.exposure)))
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
         return self.exposure * np.exp(np.minimum(eta, 200)) + 1e-12
@@ -54,11 +53,11 @@ class Poisson(SingleIndex):
     def loss(self, eta: np.ndarray) -> float:
         mean = self.mean(eta)
         spent = (self.y + 1 / self.excess) * np.log1p(self.excess * mean) if self.excess else mean
-        return float(spent.sum() - self.y @ eta)
+        return float(self.prior @ (spent - self.y * eta))
 
     def working(self, eta: np.ndarray) -> Working:
         mean = self.mean(eta)
-        inflation = 1 + self.excess * mean
+        inflation = (1 + self.excess * mean) / self.prior
         return Working((self.y - mean) / inflation, mean / inflation)
 
     def weight_slopes(self, working: Working) -> np.ndarray:
@@ -69,10 +68,15 @@ class Poisson(SingleIndex):
         mean = working.weights
         excess = working.residual**2 * len(mean) / dof - self.y
         scales = np.array([np.ones(len(mean)), 1 / np.maximum(mean, 1)])
-        return bool(np.any(scales @ excess > _OVERDISPERSED * np.sqrt(2 * scales**2 @ mean**2)))
+        return bool(np.any(scales @ excess > OVERDISPERSED * np.sqrt(2 * scales**2 @ mean**2)))
 
     def with_shape(self, eta: np.ndarray) -> Poisson:
-        """With the ``excess`` at which squared residuals match their variances, each weighted as in a score."""
+        """With the ``excess`` at which squared residuals match their variances, each weighted as in a score.
+
+        With sampling weights there is none, as in `svyglm`.
+        """
+        if self.weighted:
+            return self
         mean, excess = self.mean(eta), 0.0
         for _ in range(10):
             weights = (1 + excess * mean) ** -2
@@ -81,9 +85,6 @@ class Poisson(SingleIndex):
 
     def _of(self, response: Response) -> Poisson:
         return Poisson(response, self.excess)
-
-    def dispersion(self, working: Working) -> float:
-        return max(float(working.residual @ working.residual / working.weights.sum()), 1e-6)
 
     def null_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
         return robust_law(working, directions, noise, dof, 1e-12)
@@ -108,4 +109,4 @@ class Poisson(SingleIndex):
         return RowLikelihood(y, y + size, np.log(fold * self.exposure / size), information, (log_size, outlying))
 
     def for_learner(self) -> np.ndarray:
-        return self.null_residual() if "exposure" in self.response.by_row else self.y
+        return self.null_residual() if "exposure" in self.response.by_row or self.offset.any() else self.y

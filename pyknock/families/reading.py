@@ -10,7 +10,7 @@ from pyknock._checks import check_choice, listing, warn
 from pyknock.data import Response
 from pyknock.data.response import read_variable
 from pyknock.data.survival import is_survival
-from pyknock.families import CLASSES, FAMILIES, NUMBERS, SURVIVAL, TWO_CLASSES, family_class
+from pyknock.families import CLASSES, FAMILIES, NUMBERS, ORDERED, SURVIVAL, TWO_CLASSES, family_class
 from pyknock.families.base import Family, SingleIndex
 
 _MAX_CLASS_CODES = 5
@@ -36,7 +36,7 @@ def read_response(y: Any, family: str = "auto") -> Response:
 
 
 def family_of(response: Response) -> Family:
-    return family_class(response.family)(response)
+    return family_class(response.family, response.by_row)(response)
 
 
 def single_index(response: Response) -> SingleIndex:
@@ -44,11 +44,17 @@ def single_index(response: Response) -> SingleIndex:
     return cast(SingleIndex, family_of(response))
 
 
-def warn_of_class_codes(response: Response) -> None:
-    """For a family that was told from y: a few whole numbers may well be the codes of classes."""
+def warn_of_guess(response: Response, y: Any) -> None:
+    """For a family that was told from ``y``: its classes may have an order, and a few whole numbers may be codes."""
     distinct = np.unique(response.values)
+    if response.family == CLASSES and read_variable(y).column.kind == "ordinal":
+        warn(
+            f'y is ordered, but is fitted as unordered classes. `family="{ORDERED}"` uses the order, which usually has '
+            f'more power; `family="{CLASSES}"` silences this.'
+        )
     if response.family == NUMBERS and len(distinct) <= _MAX_CLASS_CODES and (distinct == distinct.round()).all():
         warn(
             f"y takes only the values {listing(distinct.astype(int))}, and is fitted as a number. If they are codes "
-            f'of classes, pass `family="{CLASSES}"`; if not, `family="{NUMBERS}"` silences this.'
+            f'of classes, pass `family="{CLASSES}"`, or `family="{ORDERED}"` for ordered ones; if not, '
+            f'`family="{NUMBERS}"` silences this.'
         )

@@ -13,6 +13,8 @@ from pyknock.families.working import Working
 # its own standard errors. Taken at face value, its noise would cost power where the variances are equal. Unequal
 # variances of any kind raise the kurtosis, so the number falls as the z-score of that rises.
 _CHANCE, _KURTOSIS = (2.0, 0.5), (1.0, 3.0)
+OVERDISPERSED = 2.33  # A z-score that one outcome in a hundred exceeds if it has the variance of its likelihood.
+_LEAST_DISPERSION = 0.6  # A judgement: less than this is more likely overfitting.
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,27 @@ def robust_law(working: Working, directions: np.ndarray, noise: np.ndarray, dof:
     errors = noise * np.sqrt(len(noise) / dof / variance)
     covariance = variance * sandwich(directions * np.sqrt(weights), errors / np.sqrt(weights))
     return NullLaw(covariance, dof, Noise.like(errors, weights))
+
+
+def pearson_dispersion(working: Working) -> float:
+    """The squared residuals, per unit of the curvature."""
+    return max(float(working.residual @ working.residual / working.weights.sum()), 1e-6)
+
+
+def shrunken_dispersion(noise: np.ndarray, variances: np.ndarray, dof: float) -> float:
+    """A shrunken model of classes overstates their ``variances``, and its squared residuals show by how much."""
+    return float(np.clip(noise @ noise / variances.sum() * len(noise) / dof, _LEAST_DISPERSION, 1))
+
+
+def weighted_law(working: Working, directions: np.ndarray, noise: np.ndarray, dof: float, prior: np.ndarray) -> NullLaw:
+    """For rows with the sampling weights ``prior``, which enter the curvature once but the variance twice.
+
+    It assumes that the weights say nothing about the size of a residual, so it serves only to bound a sandwich.
+    """
+    variances, white = working.weights * prior, working.whitened(directions)
+    scale = noise @ noise / variances.sum() * len(noise) / dof + 1e-300
+    errors = noise * np.sqrt(len(noise) / dof / scale)
+    return NullLaw(scale * (white * prior) @ white.T, dof, Noise.like(errors, variances))
 
 
 def sandwich(directions: np.ndarray, errors: np.ndarray) -> np.ndarray:

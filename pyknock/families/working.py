@@ -29,6 +29,14 @@ class Working:
         """Each row's share in the scores of ``terms``, for a ``residual`` at or near this one."""
         return terms * residual
 
+    def whitened(self, terms: np.ndarray) -> np.ndarray:
+        """What the family's own parameters leave of the ``terms``, times the root of each row's weight."""
+        return self.weigh(terms) / np.sqrt(self.weights + 1e-300)
+
+    def within(self, terms: np.ndarray) -> np.ndarray:
+        """The ``terms`` without what varies only between matched sets, if there are any."""
+        return terms
+
 
 class Unweighted(Working):
     unweighted = True

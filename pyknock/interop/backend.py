@@ -15,6 +15,7 @@ from pyknock._checks import KnockoffWarning
 from pyknock._files import write_atomically
 from pyknock._threads import limit_if_forked
 from pyknock.conditional.table import effects_table
+from pyknock.data.table import column_labels
 from pyknock.generators import storage
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.interop import conditional, located, wire
@@ -23,6 +24,7 @@ from pyknock.interop.specs import read_generator, read_statistic
 from pyknock.knockoff_filter.result import SelectionResult
 from pyknock.knockoff_filter.scoring import make_scorer
 from pyknock.study.draws import read_knockoffs
+from pyknock.study.interactions import read_interactions, with_interactions
 from pyknock.study.problem import Problem, read_problem
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {}
@@ -146,10 +148,19 @@ def term_table(**stored: Any) -> pd.DataFrame:
 
 @_operation
 def test_report(
-    X: Any, table: pd.DataFrame, path: str, model: Any, saved: dict[str, Any], calibration: Any, **roles: Any
+    X: Any,
+    table: pd.DataFrame,
+    path: str,
+    model: Any,
+    saved: dict[str, Any],
+    calibration: Any,
+    interactions: Any = None,
+    **roles: Any,
 ) -> None:
     """Rebuild a test's result from the plain values that R keeps, and write its report."""
-    result = conditional.from_plain(table, saved, storage.from_bytes(bytes(model)), read_problem(X, **roles))
+    problem = read_problem(X, **roles)
+    problem = with_interactions(problem, read_interactions(problem, interactions, column_labels(X)))
+    result = conditional.from_plain(table, saved, storage.from_bytes(bytes(model)), problem)
     pyknock.write_report(result, path, calibration=_calibration(calibration, result.generator))
 
 

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pyknock.conditional.result import ConditionalTestResult, summarise
+from pyknock.conditional.treatment.words import forest_rows
 from pyknock.families import family_class
 from pyknock.study.problem import Problem
 
 _AS_THEY_ARE = (
     *("effects", "settings", "classes", "headline", "skipped", "hint", "about", "n_events"),
     *("confidence", "model", "adjusted_for", "added_terms", "n_fitted"),
+    *("treatment", "arms", "subgroups"),
 )
 
 
@@ -27,6 +29,8 @@ def to_plain(result: ConditionalTestResult) -> dict[str, Any]:
         "full": result.summary(),
         "forest": summary.forest_rows(),
         "ratio": summary.ratio,
+        "subgroup_forest": None if result.subgroups is None else forest_rows(result.subgroups),
+        "treatment_ratio": family_class(result.family).effect.ratio if result.treatment else None,
         "residual_dof": residual_dof(result),
         **{name: getattr(result, name) for name in _AS_THEY_ARE},
     }
@@ -53,10 +57,14 @@ def residual_dof(result: ConditionalTestResult) -> float:
     """
     table, added = result.problem.table, result.added_terms
     coefficients = 0 if added is None else added.shape[1]
-    for j in (*result.problem.candidates, *result.problem.adjusted):
+    base = result.problem.base or result.problem
+    coefficients += int(result.effects.variable.isin(result.problem.names[len(base.names) :]).sum())
+    for j in (*base.candidates, *base.adjusted):
         values = table.values[:, j]
         distinct = len(np.unique(values[~np.isnan(values)]))
         coefficients += max(distinct - 1, 0) if table.columns[j].kind == "categorical" else distinct > 1
+    if result.treatment:
+        coefficients = 2 * coefficients + 1
     if family_class(result.family).survival:
         left = (result.n_events or 0) - coefficients
     else:

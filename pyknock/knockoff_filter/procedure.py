@@ -14,7 +14,7 @@ from pyknock._parallel import jobs_for, run_all
 from pyknock._random import Seed, as_seed, small_seed, stream
 from pyknock.data import ColumnTypes, Response
 from pyknock.data.repeats import constant_within
-from pyknock.families.reading import family_of
+from pyknock.families.reading import family_of, single_index
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.generators.second_order.fixed import FixedXKnockoffs
 from pyknock.knockoff_filter.cautions import warn_of_derived_columns, warn_of_forest, warn_of_poor_knockoffs
@@ -52,6 +52,10 @@ def select(
     strata: Any = None,
     exposure: Any = None,
     clusters: Any = None,
+    trials: Any = None,
+    linear_offset: Any = None,
+    weights: None = None,
+    treatment: None = None,
 ) -> SelectionResult:
     """Select the columns of ``X`` that ``y`` depends on, given the others, with the FDR at most ``fdr``.
 
@@ -64,8 +68,9 @@ def select(
         statistic: ``"lasso_coefdiff"``, ``"lasso_additive"``, ``"lasso_lambdasmax"``, ``"lasso_lambdadiff"``,
             ``"boosting"`` (for curved and interacting effects), ``"random_forest"``, a scikit-learn estimator, or a
             function ``f(X, Xk, y)`` that returns one W per column.
-        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"poisson"``, ``"cox"``, or ``"auto"`` to tell
-            from y. For ``"cox"``, y has the columns time and event, or start, stop and event.
+        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"ordinal"``, ``"poisson"``, ``"cox"``, or
+            ``"auto"`` to tell from y. For ``"cox"``, y has the columns time and event, or start, stop and event. For
+            ``"binomial"``, it may have the columns successes and failures.
         offset: 1 for knockoff+, which controls the FDR; 0 for the knockoff threshold, which controls a
             modified FDR.
         n_draws: Combine this many draws by e-values, for a selection that depends less on the seed.
@@ -77,12 +82,18 @@ def select(
         covariates: What to adjust for and never select: columns of X by name or index, or a separate table.
         exclude: Columns of X to ignore, such as identifiers.
         column_types: Overrides of the inferred column types; see `VAEKnockoffs`.
-        strata: For the Cox family, what gets a baseline hazard of its own: a column of X, or a label for each row.
+        strata: For the Cox family, what gets a baseline hazard of its own; for the binomial one, the matched sets. It
+            is a column of X, or a label for each row.
         exposure: For the Poisson family, each row's time at risk or size: a column of X, or a number for each row.
+        trials: For successes out of trials, the number of trials: a column of X, or a number for each row.
+        linear_offset: A term of the linear predictor with the slope 1, as R's ``offset()``; given as ``trials`` is.
         clusters: Which rows belong together, such as a patient's visits: a column of X, or a label for each row.
             They are refused unless the rows of a cluster are unrelated in X, or the same throughout.
+        weights: Refused: only `conditional_test` takes them.
+        treatment: Refused: only `conditional_test` finds modifiers.
     """
     description = Description.among(locals())
+    description.refuse_test_only("select")
     check_target(fdr, offset)
     check_count("n_draws", n_draws)
     scorer, seed = make_scorer(statistic), as_seed(random_state)
@@ -95,7 +106,7 @@ def select(
     if fixed and clusters is not None:
         raise ValueError("Fixed-X knockoffs need independent outcomes, so they cannot take `clusters`.")
     source = generator if knockoffs is None else None
-    study = read_study(X, y, family, source, description, any_outcome=not scorer.reads_y)
+    study = read_study(X, y, family, source, description, any_outcome=not scorer.reads_y, given_offset=True)
     problem, rows, response = study.problem, study.rows, study.response
     y = response if scorer.reads_y else study.y
 
@@ -191,6 +202,6 @@ def _fixed_design(
             f"Fixed-X knockoffs of {p} columns need {2 * p + 1} rows, and rows can be added only for a Gaussian "
             "outcome. Use a model-X generator such as 'vae'."
         )
-    values, y = FixedXKnockoffs.augment(table.values, response.values, seed)
+    values, y = FixedXKnockoffs.augment(table.values, response.values - single_index(response).offset, seed)
     warn(f"Fixed-X knockoffs need {2 * p + 1} rows, so {len(y) - n} rows of noise were added. The FDR is approximate.")
     return replace(problem, table=replace(table, values=values, source=values, rewrap=np.asarray)), y

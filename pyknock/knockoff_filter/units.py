@@ -11,6 +11,7 @@ import numpy as np
 
 from pyknock._checks import listing, warn
 from pyknock.data.repeats import alike_within, constant_within
+from pyknock.study.matching import is_matched
 from pyknock.study.reading import Study
 
 
@@ -20,6 +21,11 @@ def drawing_units(study: Study) -> tuple[np.ndarray, np.ndarray]:
     every = np.arange(len(problem.table.values))
     candidates = problem.table.subset(problem.candidates)
     if study.loose_strata is not None and (names := alike_within(candidates, study.loose_strata)):
+        if is_matched(study.response):
+            raise ValueError(
+                f"Valid knockoffs cannot be drawn for the matched sets of `strata`, whose rows are alike in "
+                f"{listing(names)}. Use `conditional_test`, which compares the rows within each set."
+            )
         warn(
             f"The `strata` differ in {listing(names)}, and these knockoffs were not drawn given the strata, so the "
             "FDR may exceed its target. Use `conditional_test`, which adjusts for any number of them."

@@ -38,10 +38,14 @@ def locate(
     *,
     strata: Any = None,
     exposure: Any = None,
+    trials: Any = None,
+    linear_offset: Any = None,
     positions: Any = None,
     progress: bool | None = None,
     clusters: None = None,
     groups: None = None,
+    weights: None = None,
+    treatment: None = None,
 ) -> LocateResult:
     """Find the few variables, or sets of look-alike columns, that explain ``y``.
 
@@ -53,29 +57,37 @@ def locate(
         X: An array, sparse matrix, or pandas or polars data frame. It may have gaps, and far more columns than rows.
         y: The outcome. Rows without one are left out.
         fdr: The target false discovery rate, among the sets.
-        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"poisson"``, ``"cox"``, or ``"auto"`` to tell
-            from y. For ``"cox"``, y has the columns time and event, or start, stop and event.
+        family: ``"gaussian"``, ``"binomial"``, ``"multinomial"``, ``"ordinal"``, ``"poisson"``, ``"cox"``, or
+            ``"auto"`` to tell from y. For ``"cox"``, y has the columns time and event, or start, stop and event. For
+            ``"binomial"``, it may have the columns successes and failures.
         covariates: What to adjust for and never report: columns of X by name or index, or a separate table.
         exclude: Columns of X to ignore, such as identifiers.
         column_types: Overrides of the inferred column types. Only ``"categorical"`` changes the model.
         n_jobs: Processes for the chains, as in joblib. By default they run in threads. The result is the same.
         random_state: The seed. Without one, a seed is drawn and kept in the result.
-        strata: For the Cox family, what gets a baseline hazard of its own: a column of X, or a label for each row.
+        strata: For the Cox family, what gets a baseline hazard of its own; for the binomial one, the matched sets. It
+            is a column of X, or a label for each row.
         exposure: For the Poisson family, each row's time at risk or size: a column of X, or a number for each row.
+        trials: For successes out of trials, the number of trials: a column of X, or a number for each row.
+        linear_offset: A term of the linear predictor with the slope 1, as R's ``offset()``; given as ``trials`` is.
         positions: Where the columns lie, for the plot and the table: a number for each, or a data frame with the
             column ``position`` and perhaps ``chromosome``. An index of text is matched with the columns' names.
         progress: Whether to show progress; by default only for a step that takes over five seconds.
         clusters: Refused: the model takes the rows as independent.
         groups: Refused: the sets come from the data.
+        weights: Refused: only `conditional_test` takes them.
+        treatment: Refused: only `conditional_test` finds modifiers.
     """
     given = dict(locals())
     for name, reason in _REFUSED.items():
         if given[name] is not None:
             raise ValueError(f"`locate` cannot honour `{name}`: {reason}")
+    description = Description.among(given)
+    description.refuse_test_only("locate")
     fdr = check_fraction("fdr", fdr)
     check_flag("progress", progress is not None and progress)
     seed = as_seed(random_state)
-    study = read_study(X, y, family, None, Description.among(given))
+    study = read_study(X, y, family, None, description)
     problem, response = study.problem.with_rows(study.rows), study.response
     assert response is not None
     places = read_positions(positions, problem.names, problem.places)

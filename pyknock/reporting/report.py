@@ -70,11 +70,27 @@ def _test_parts(result: ConditionalTestResult) -> list[str]:
     summary = summarise(result)
     size = forest_size(len(summary.forest_rows()))
     return [
-        *paragraphs(result.headline + ".", result.about),
+        *paragraphs(result.headline + ".", result.about, result.on_treatment),
         *_hint_parts(result.hint),
-        image(result.plot(new_figure(size).add_subplot()), "Effects with their intervals"),
+        *_subgroup_parts(result),
+        image(result.plot(new_figure(size).add_subplot(), "effects"), "Effects with their intervals"),
         table(summary.reading_table()),
         *paragraphs(*summary.remarks(), *summary.footnotes()),
+    ]
+
+
+def _subgroup_parts(result: ConditionalTestResult) -> list[str]:
+    if result.subgroups is None:
+        return []
+    axes = result.plot(new_figure(forest_size(len(result.subgroups))).add_subplot(), "subgroups")
+    return [
+        "<h2>Subgroups</h2>",
+        image(axes, "The treatment's effect in subgroups"),
+        paragraph(
+            "Each subgroup is fitted alone, without the other variables. So its effect can differ from the overall one "
+            "through another modifier, and the subgroups of a selected variable tend to differ too much."
+        ),
+        "<h2>Modifiers</h2>",
     ]
 
 

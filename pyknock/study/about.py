@@ -12,7 +12,8 @@ from pyknock._threads import spans
 from pyknock.data import Response
 from pyknock.data.response import shown_classes
 from pyknock.data.survival import is_survival
-from pyknock.families import family_class
+from pyknock.families import ORDERED, family_class
+from pyknock.study.row_values import effective_rows
 
 _MOST_CLASSES = 6  # That are listed with their counts.
 _CELLS_AT_A_TIME = 2**22
@@ -42,8 +43,13 @@ def describe_study(
     sentences = [f"The outcome is {name}{_counts(response)}."]
     if n_unobserved:
         sentences.append(f"It is missing in {_some(n_unobserved, 'further row')}.")
-    if response is not None and len(response.classes) <= 2:
+    if response is not None and (len(response.classes) <= 2 or response.family == ORDERED):
         sentences.append(f"Signs and effects refer to {_quantity(response, name)}.")
+    if response is not None and (weights := response.by_row.get("weights")) is not None:
+        sentences.append(
+            "The weights are taken as sampling weights, and not as frequencies: the rows count for about "
+            f"{effective_rows(weights):,.0f} unweighted ones."
+        )
     cells, gappy = _count_gaps(values, rows)
     gaps = f"{_some(cells, 'gap')}, in {gappy:,} of the {len(rows):,} rows" if cells else "no gaps"
     return " ".join([*sentences, f"The variables have {gaps}."])
@@ -53,12 +59,19 @@ def _counts(response: Response | None) -> str:
     if response is None:
         return ""
     if len(response.classes) > _MOST_CLASSES:
-        return f", with {len(response.classes)} classes"
+        first, *_, last = shown_classes(response.classes)
+        return f", with {len(response.classes)} classes" + f" from {first!r} up to {last!r}" * (
+            response.family == ORDERED
+        )
     if response.classes:
         pairs = zip(shown_classes(response.classes), np.bincount(response.values.astype(int)), strict=True)
         *others, last = (f"{label!r} in {count:,} rows" for label, count in list(pairs)[::-1])
-        return f": {', '.join(others)} and {last}"
+        order = ", from its highest class down" if response.family == ORDERED else ""
+        sets = f", in {response.by_row['strata'].max() + 1:,} matched sets" if "strata" in response.by_row else ""
+        return f"{order}: {', '.join(others)} and {last}{sets}"
     events = count_events(response)
+    if "trials" in response.by_row:
+        return f", with {events:,} successes in {response.by_row['trials'].sum():,.0f} trials"
     return "" if events is None else f", with {_some(events, 'event')}"
 
 

@@ -16,23 +16,50 @@ class RowArgument:
 
     Attributes:
         help: What the shell says of its flag.
-        amounts: For numbers that are not negative, an example of them. Without one, the values are labels.
+        amounts: For numbers, what they must be. Without this, the values are labels.
+        signed: Whether the numbers may be negative.
         several: Whether it may name several columns, whose labels are then combined.
         in_likelihood: Whether it is part of the likelihood, so that a family must list it in ``takes``.
+        otherwise: A sentence on what to do with a family that does not.
+        test_only: Why `select` and `locate` refuse it, if they do.
     """
 
     help: str
     amounts: str | None = None
+    signed: bool = False
     several: bool = False
-    in_likelihood: bool = False
+    in_likelihood: bool = True
+    otherwise: str = ""
+    test_only: str | None = None
 
 
+_ADJUST = " To adjust any other outcome, use `covariates`."
 ROW_ARGUMENTS = {
-    "strata": RowArgument("with --event: what gets a baseline hazard", several=True, in_likelihood=True),
-    "exposure": RowArgument(
-        "with --family poisson: each row's time at risk or size", amounts="years at risk", in_likelihood=True
+    "strata": RowArgument(
+        "with --event: what gets a baseline hazard; for two classes: the matched sets", several=True, otherwise=_ADJUST
     ),
-    "clusters": RowArgument("which rows belong together, such as a patient's visits"),
+    "exposure": RowArgument(
+        "with --family poisson: each row's time at risk or size",
+        amounts="numbers that are not negative, such as years at risk, and not their logs",
+        otherwise=_ADJUST,
+    ),
+    "clusters": RowArgument("which rows belong together, such as a patient's visits", in_likelihood=False),
+    "trials": RowArgument("the number of trials, of which the response counts the successes", amounts="counts"),
+    "linear_offset": RowArgument(
+        "a term of the linear predictor whose slope is known to be 1",
+        amounts="finite numbers",
+        signed=True,
+        otherwise=_ADJUST,
+    ),
+    "weights": RowArgument(
+        "sampling or inverse-probability weights, not frequencies",
+        amounts="numbers that are not negative",
+        test_only="it models the rows as they were sampled, so its FDR would not hold in the weighted population.",
+    ),
+    "treatment": RowArgument(
+        "the arms of a trial: test which columns modify the treatment's effect",
+        test_only="it finds what predicts y, and not what modifies an effect.",
+    ),
 }
 WORKING_CORRELATIONS = ("exchangeable", "independence")  # Within clusters, for the test. The first is the default.
 COLUMN_ARGUMENTS = ("groups", "covariates", "exclude", "column_types")
@@ -50,6 +77,11 @@ class Description:
         """Pick the description from all the ``arguments`` of a method."""
         rows = {name: arguments[name] for name in ROW_ARGUMENTS if arguments[name] is not None}
         return cls({name: arguments[name] for name in COLUMN_ARGUMENTS}, rows)
+
+    def refuse_test_only(self, method: str) -> None:
+        for name in self.rows:
+            if reason := ROW_ARGUMENTS[name].test_only:
+                raise ValueError(f"`{method}` cannot honour `{name}`: {reason} Use `conditional_test`.")
 
     @property
     def in_likelihood(self) -> list[str]:

@@ -15,6 +15,7 @@ _FEW = 10  # With more variables or groups than this, a result is no dead end, a
 _WHY = "The variables that matter may be too alike to tell apart, or each too weak to be selected."
 _LOCATE = "`locate` looks for sets of look-alikes in which at least one variable matters"
 _WITH_CLUSTERS = ", but it refuses `clusters`. Give it one row per cluster, or judge look-alikes together with `groups`"
+_WITH_WEIGHTS = "Look-alikes can be judged together with `groups`"
 
 
 def hint_for(study: Study, selected: np.ndarray) -> str | None:
@@ -24,7 +25,7 @@ def hint_for(study: Study, selected: np.ndarray) -> str | None:
     """
     problem = study.problem
     chosen = np.isin(problem.places, selected)
-    if study.response is None or len(np.unique(problem.groups[chosen])) > _FEW:
+    if study.response is None or study.treatment or len(np.unique(problem.groups[chosen])) > _FEW:
         return None
     known = np.r_[problem.covariates, problem.candidates[chosen]]
     with one_thread():
@@ -38,4 +39,7 @@ def hint_for(study: Study, selected: np.ndarray) -> str | None:
         finding = "Taken together, the variables do predict y" + (
             " beyond the covariates" * bool(len(problem.adjusted))
         )
-    return f"{finding} (p < {LEVEL:g}). {_WHY} {_LOCATE}{'' if study.clusters is None else _WITH_CLUSTERS}."
+    advice = (
+        _WITH_WEIGHTS if "weights" in study.response.by_row else _LOCATE + _WITH_CLUSTERS * (study.clusters is not None)
+    )
+    return f"{finding} (p < {LEVEL:g}). {_WHY} {advice}."

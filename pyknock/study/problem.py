@@ -28,6 +28,9 @@ class Problem:
     ``names`` are all columns of the user's X, and ``places`` the candidates' positions among them. ``groups``
     numbers each candidate's group, and ``labels`` names the groups. Of the covariates, the generator alone
     conditions on those in ``conditions``: the outcome's model has strata and exposures in its own way.
+
+    The last columns of the table may stand for ``interactions``, each of which lists the columns that it is made from.
+    Their names then follow those of X. A generator knows only the ``base``, which is the problem without them.
     """
 
     table: Table
@@ -38,6 +41,8 @@ class Problem:
     names: list[str]
     places: np.ndarray
     conditions: tuple[int, ...] = ()
+    interactions: tuple[tuple[int, ...], ...] = ()
+    base: Problem | None = None
 
     @property
     def adjusted(self) -> np.ndarray:

@@ -9,19 +9,30 @@ import numpy as np
 import pandas as pd
 
 from pyknock._checks import check_choice, warn
-from pyknock.data import Response, Table
+from pyknock.data import Response
 from pyknock.data.columns import positions
 from pyknock.data.repeats import sign_of_repeats
-from pyknock.data.response import check_aligned, observed_rows, take_rows
+from pyknock.data.response import observed_rows, take_rows
 from pyknock.data.survival import is_survival, with_times
 from pyknock.data.table import column_labels, raw_columns
-from pyknock.families import FAMILIES, family_class
-from pyknock.families.reading import read_response, warn_of_class_codes
+from pyknock.families import FAMILIES, TWO_CLASSES, family_class
+from pyknock.families.reading import read_response, warn_of_guess
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.study.about import count_events, describe_study, outcome_names
+from pyknock.study.arms import warn_unless_randomised, with_arms
 from pyknock.study.description import ROW_ARGUMENTS, Description
 from pyknock.study.independence import warn_of_copies, warn_of_drift, warn_of_giant_cluster
+from pyknock.study.matching import in_matched_sets, is_matched
 from pyknock.study.problem import Problem, declared_types, read_problem
+from pyknock.study.row_values import (
+    check_taken,
+    columns_named,
+    counted_rows,
+    numbered,
+    read_row_values,
+    split_successes,
+    warn_of_extreme_weights,
+)
 
 # Judgements. A sandwich variance is noisy with few clusters, and a generator cannot learn a law in each of many strata.
 FEW_CLUSTERS, _MIN_CLUSTERS = 30, 5
@@ -35,7 +46,7 @@ class Study:
     """``y`` is observed in ``rows`` of the problem's table, and ``response`` is how it was read, if it could be.
 
     ``clusters`` numbers the clusters of all rows. ``loose_strata`` are those that the generator knows nothing of.
-    ``about`` describes the outcome and the gaps in sentences.
+    ``about`` describes the outcome and the gaps in sentences. ``treatment`` names the column of the arms, if any.
     """
 
     problem: Problem
@@ -45,6 +56,7 @@ class Study:
     clusters: np.ndarray | None
     loose_strata: np.ndarray | None
     about: str
+    treatment: str | None = None
 
     @property
     def n_events(self) -> int | None:
@@ -52,125 +64,107 @@ class Study:
 
 
 def read_study(
-    X: Any, y: Any, family: str, generator: Any, description: Description, any_outcome: bool = False
+    X: Any,
+    y: Any,
+    family: str,
+    generator: Any,
+    description: Description,
+    any_outcome: bool = False,
+    given_offset: bool = False,
 ) -> Study:
     """Read the arguments that all methods share, before any time is spent.
 
     With ``any_outcome``, a y of several columns is left to a foreign statistic. ``generator`` is ``None`` for
-    ready-made knockoffs, and for `locate`.
+    ready-made knockoffs, and for `locate`. With ``given_offset``, it also conditions on the linear offset.
     """
     check_choice("family", family, ("auto", *FAMILIES))
+    if family == TWO_CLASSES and np.shape(y)[1:] == (2,) and not any_outcome:
+        if "trials" in description.rows:
+            raise ValueError("y has two columns, successes and failures, which settle the `trials`. Give them once.")
+        y, trials = split_successes(y)
+        description = replace(description, rows={**description.rows, "trials": trials})
     given, roles = description.rows, dict(description.columns)
     roles["column_types"] = declared_types(generator, roles["column_types"])
-    columns = {name: _columns(spec, X, name) for name, spec in given.items()}
+    columns = {name: columns_named(spec, X, name) for name, spec in given.items()}
     # A fitted generator expects the columns that it was fitted with, whatever they are used for here.
     fitted = isinstance(generator, KnockoffGenerator) and generator.__sklearn_is_fitted__()
     taken = [j for own in columns.values() for j in own]
     known = set(getattr(generator, "feature_names_in_", ())) if fitted else set()
     kept = [j for j in taken if str(column_labels(X)[j]) in known]
+    if set(columns.get("treatment", ())) & set(kept):
+        raise ValueError("This generator was fitted with the column of `treatment`. Fit one without that column.")
     problem = read_problem(X, **roles, dropped=set(taken) - set(kept), conditions=kept)
-    per_row = {name: _values(given[name], own, X, problem.table, name) for name, own in columns.items()}
+    read = {name: read_row_values(given[name], own, X, problem.table, name) for name, own in columns.items()}
+    per_row = {name: each.values for name, each in read.items()}
 
     rows = observed_rows(y, problem.table)
     names, n_unobserved = outcome_names(y), len(y) - len(rows)
     if n_unobserved:
         fate = "are left out" if generator is None else "train the generator and are left out of the statistic"
         warn(f"y is missing in {n_unobserved} rows. They {fate}.")
-    if "exposure" in per_row:
-        rows = _exposed(rows, per_row["exposure"], y)
+    rows = counted_rows(rows, per_row, y)
     y = take_rows(y, rows)
     unread = any_outcome and family == "auto" and np.size(y) != len(y) and not is_survival(y)
-    response = None if unread else read_response(y, family)
+    response = None if unread else _read_outcome(y, family, "trials" in per_row)
     if any_outcome and response is not None and response.time is not None:
         y = with_times(y, response.start, response.time)
     if response is not None and family == "auto" and not any_outcome:
-        warn_of_class_codes(response)
-    for name in description.in_likelihood:
-        _check_taken(name, response)
+        warn_of_guess(response, y)
+    check_taken(description.in_likelihood, response)
     if response is not None:
-        by_row = {name: x[rows] if ROW_ARGUMENTS[name].amounts else _numbered(x[rows]) for name, x in per_row.items()}
-        response = replace(response, by_row=by_row)
+        response = _with_values(response, per_row, rows)
+        if is_matched(response):
+            matched = in_matched_sets(response)
+            rows, y = rows[matched], take_rows(y, matched)
+            response = _with_values(response.take(matched), per_row, rows)
+        if "weights" in per_row:
+            warn_of_extreme_weights(response.by_row["weights"])
+        if "treatment" in per_row:
+            response = with_arms(response, read["treatment"].frame.iloc[rows, 0])
+            warn_unless_randomised(problem, rows, response)
 
     takers = _WHO_TAKES_CLUSTERS if generator is None else ""
-    if "clusters" not in per_row:
-        _warn_of_repeats(problem, X, roles["exclude"], takers)
-    else:
+    if "clusters" in per_row:
         _check_clusters(per_row["clusters"], rows)
-        labels = raw_columns(X, columns["clusters"]) if columns["clusters"] else pd.DataFrame(given["clusters"])
-        warn_of_giant_cluster(per_row["clusters"], rows, labels.iloc[:, 0])
+        warn_of_giant_cluster(per_row["clusters"], rows, read["clusters"].frame.iloc[:, 0])
+    elif not is_matched(response):  # The rows of a matched set are alike by design.
+        _warn_of_repeats(problem, X, roles["exclude"], takers)
     # Copies double every chance pattern, so a drift is looked for only without them.
     if not warn_of_copies(problem, rows, y, response, per_row.get("clusters"), takers) and response is not None:
         warn_of_drift(problem, rows, response)
     about = describe_study(names, response, problem.table.values, rows, n_unobserved)
     loose = per_row.get("strata") if not kept else None
-    for name, column in _conditions(per_row).items():
+    for name, column in _conditions(per_row, given_offset).items():
         if generator is not None and (not fitted or f"covariate {name}" in known) and _takes(generator, column):
             problem = problem.conditioned_on(column)
             loose = None if name == "strata" else loose
     if "clusters" in per_row:
         problem = replace(problem, table=replace(problem.table, clusters=per_row["clusters"]))
-    return Study(problem, rows, y, response, per_row.get("clusters"), loose, about)
+    treatment = (read["treatment"].name or "the treatment") if "treatment" in read else None
+    return Study(problem, rows, y, response, per_row.get("clusters"), loose, about, treatment)
 
 
-def _check_taken(argument: str, response: Response | None) -> None:
-    takers = [name for name in FAMILIES if argument in family_class(name).takes]
-    if response is None or response.family not in takers:
-        wanted = " or ".join(f'`family="{name}"`' for name in takers)
-        raise ValueError(f"`{argument}` needs {wanted}. To adjust any other outcome, use `covariates`.")
+def _read_outcome(y: Any, family: str, successes: bool) -> Response:
+    if successes and family in ("auto", TWO_CLASSES):
+        return family_class(TWO_CLASSES, ["trials"]).read(y, TWO_CLASSES)
+    return read_response(y, family)
 
 
-def _columns(spec: Any, X: Any, argument: str) -> list[int]:
-    """The columns of X that an argument names: none, if it gives a value for each row."""
-    several = ROW_ARGUMENTS[argument].several and isinstance(spec, list | tuple) and len(spec) != np.shape(X)[0]
-    if np.ndim(spec) == 0 or (several and len(spec) <= 10):
-        return positions(spec if several else [spec], column_labels(X), argument)
-    return []
+def _with_values(response: Response, per_row: dict[str, np.ndarray], rows: np.ndarray) -> Response:
+    by_row = {name: x[rows] if ROW_ARGUMENTS[name].amounts else numbered(x[rows]) for name, x in per_row.items()}
+    return replace(response, by_row=by_row)
 
 
-def _values(spec: Any, columns: list[int], X: Any, table: Table, argument: str) -> np.ndarray:
-    """Amounts, or else the number of each row's label."""
-    kind = ROW_ARGUMENTS[argument]
-    if not columns:
-        check_aligned(spec, table, f"`{argument}`")
-    frame = pd.DataFrame(raw_columns(X, columns) if columns else spec)
-    if frame.shape[1] > 1 and not kind.several:
-        raise ValueError(f"`{argument}` must be one column of X, or one value for each row.")
-    if (missing := frame.isna().any(axis=1).to_numpy()).any():
-        raise ValueError(
-            f"`{argument}` is missing in {missing.sum()} rows, first in row {missing.argmax() + 1} (counting from 1). "
-            "Fill those in, or leave the rows out."
-        )
-    if not kind.amounts:
-        return _numbered(frame.groupby(list(frame), sort=False, observed=True).ngroup().to_numpy())
-    amounts = pd.to_numeric(frame.iloc[:, 0], errors="coerce").to_numpy(dtype=float)
-    if frame.dtypes.iloc[0].kind in "mM" or not np.all(np.isfinite(amounts) & (amounts >= 0)):
-        raise ValueError(
-            f"`{argument}` must hold numbers that are not negative, such as {kind.amounts}, and not their logs."
-        )
-    return amounts
-
-
-def _numbered(labels: np.ndarray) -> np.ndarray:
-    return np.unique(labels, return_inverse=True)[1]
-
-
-def _exposed(rows: np.ndarray, exposure: np.ndarray, y: Any) -> np.ndarray:
-    """Without the rows of no exposure, which say nothing."""
-    empty = rows[exposure[rows] == 0]
-    if len(counted := empty[np.asarray(y).reshape(len(y), -1)[empty, 0] != 0]):
-        raise ValueError(f"`exposure` is 0 in row {counted[0] + 1} (counting from 1), but y is not 0 there.")
-    if len(empty):
-        warn(f"`exposure` is 0 in {len(empty)} rows. They say nothing about the rate, and are left out.")
-    return np.setdiff1d(rows, empty)
-
-
-def _conditions(per_row: dict[str, np.ndarray]) -> dict[str, pd.Series]:
+def _conditions(per_row: dict[str, np.ndarray], given_offset: bool) -> dict[str, pd.Series]:
     """What the generator must condition on, lest a column be selected for its tie to a stratum or to the exposure."""
     conditions = {}
     if "strata" in per_row and 0 < per_row["strata"].max() < _MAX_STRATA:
         conditions["strata"] = pd.Series(pd.Categorical(per_row["strata"]), name="strata")
-    if "exposure" in per_row and np.ptp(exposure := per_row["exposure"]) > 0:
-        conditions["exposure"] = pd.Series(np.log(np.maximum(exposure, exposure[exposure > 0].min())), name="exposure")
+    for name in ("exposure", "trials"):
+        if name in per_row and np.ptp(sizes := per_row[name]) > 0:
+            conditions[name] = pd.Series(np.log(np.maximum(sizes, sizes[sizes > 0].min())), name=name)
+    if given_offset and "linear_offset" in per_row and np.ptp(per_row["linear_offset"]) > 0:
+        conditions["linear_offset"] = pd.Series(per_row["linear_offset"], name="linear_offset")
     return conditions
 
 

@@ -43,9 +43,18 @@ def least_slopes(
 
 
 def collect(
-    problem: Problem, rows: np.ndarray, terms: Terms, lines: np.ndarray, parts: dict[str, Slopes], least: np.ndarray
+    problem: Problem,
+    rows: np.ndarray,
+    terms: Terms,
+    lines: np.ndarray,
+    parts: dict[str, Slopes],
+    least: np.ndarray,
+    joint: str | None = None,
 ) -> Effects:
-    """``parts`` has the slopes of each comparison of y, which is observed in ``rows``. ``lines`` are those tested."""
+    """``parts`` has the slopes of each comparison of y, which is observed in ``rows``. ``lines`` are those tested.
+
+    ``joint`` describes the regression, if all parts come from one.
+    """
     tables = [effects_frame(terms, lines, parts[label], own, label) for label, own in zip(parts, least, strict=True)]
     notes: dict[int, list[str]] = defaultdict(list)
     for slopes in parts.values():
@@ -55,7 +64,7 @@ def collect(
     return Effects(
         pd.concat(tables).sort_values("column", kind="stable", ignore_index=True),
         dict(notes),
-        " ".join(f"For y: {label}. {slopes.model}" if label else slopes.model for label, slopes in parts.items()),
+        joint or " ".join(f"For {label}. {slopes.model}" if label else slopes.model for label, slopes in parts.items()),
         tuple(dict.fromkeys(shape for slopes in parts.values() for shape in slopes.adjusted_for)),
         added_frame(parts, rows, index),
         max(len(slopes.rows) for slopes in parts.values()),

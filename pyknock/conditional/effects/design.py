@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyknock.conditional.adjustment import MAX_CONTROLS
-from pyknock.conditional.null_fit import MIN_CASES
 from pyknock.conditional.outcome import Model
 from pyknock.conditional.terms import Terms
 from pyknock.data import Table
 from pyknock.data.features import standardise
-from pyknock.families.base import SingleIndex
+from pyknock.families.base import MIN_CASES, SingleIndex
 
 # Judgements. Complete rows give unbiased effects, but can be few. So all gaps go if that costs at most this share of
 # the rows. Otherwise only those of columns that matter go, for as long as the second share of the rows is left.
@@ -40,6 +39,12 @@ class Design:
     kept: np.ndarray
     rows: np.ndarray
 
+    @classmethod
+    def of(cls, family: SingleIndex, terms: np.ndarray) -> Design:
+        """For ``terms`` that do not come from the table."""
+        rows = np.arange(terms.shape[1])
+        return cls(family, terms, np.full(len(terms), -1), rows[:0], [], np.empty((0, 2), int), [], rows, rows)
+
     @property
     def n_straight(self) -> int:
         return len(self.terms) - len(self.shapes)
@@ -60,7 +65,7 @@ def make_design(
 
     Rows with a gap in the groups of ``mattering`` are left out. Without a model, so are those with any gap.
     """
-    lines = np.flatnonzero(terms.linear & (terms.rms > 0) & np.isin(terms.column, columns))
+    lines = terms.lines(columns)
     shaped = np.empty(0, int) if clear is None else np.flatnonzero(~clear.straight)
     count = 1 + len(lines) + len(shaped)
     if not _allows(family, count):

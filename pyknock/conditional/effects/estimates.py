@@ -41,7 +41,10 @@ class Estimates:
 
 
 def plain_errors(family: SingleIndex, fit: Fit) -> np.ndarray:
-    """Those that `glm` and `coxph` print."""
+    """Those that `glm` and `coxph` print, or with weights `svyglm` without clusters."""
+    if family.weighted:
+        shares = fit.working.contributions(fit.influence, fit.working.residual)
+        return np.where(np.isnan(fit.errors), np.nan, np.linalg.norm(shares, axis=1))
     return fit.errors * np.sqrt(family.dispersion(fit.working) * len(fit.eta) / fit.dof if family.linear else 1.0)
 
 
@@ -62,7 +65,9 @@ def estimate(design: Design, owners: np.ndarray, tested: SingleIndex) -> Estimat
     """
     family, terms = design.family, design.terms
     fit = likeliest = maximise(family, terms)
-    firth = _is_inflated(fit, (owners >= 0) & np.isfinite(fit.slopes))
+    reported = (owners >= 0) & np.isfinite(fit.slopes)
+    # With weights the likelihood is not that of the sample, and says nothing of the bias.
+    firth = bool(fit.diverging[reported].any()) if family.weighted else _is_inflated(fit, reported)
     if isinstance(tested, Clustered):
         # Firth's penalty needs a likelihood, which estimating equations lack.
         family = tested.independent() if firth or fit.diverging.any() else tested
@@ -73,7 +78,8 @@ def estimate(design: Design, owners: np.ndarray, tested: SingleIndex) -> Estimat
 
     errors, dof = plain_errors(family, fit), np.full(len(terms), fit.dof if family.linear else np.inf, float)
     robust, always, widened = np.zeros(len(terms), bool), family is not design.family, 1.0
-    if not family.row_by_row and not always and (factor := family.overfitting(len(terms) - 1)) > _TOLERATED_VARIANCE:
+    factor = family.overfitting(len(terms) - 1)
+    if not (family.row_by_row or family.linear or always) and factor > _TOLERATED_VARIANCE:
         widened = np.sqrt(factor)
     if always or family.robust:
         model = Model(terms, owners[:, None], fit.slopes, fit.eta, np.ones(len(terms), bool))

@@ -22,11 +22,11 @@ def effects_frame(terms: Terms, lines: np.ndarray, slopes: Slopes, least: np.nda
     width = special.stdtrit(np.minimum(slopes.dof[lines], 1e9), 0.975) * error
     figures = [
         columns,
-        [f"{contrast}; y: {comparison}" if comparison else contrast for contrast in contrasts],
+        [f"{contrast}; {comparison}" if comparison else contrast for contrast in contrasts],
         np.where(effect * side < 0, np.nan, effect),  # With few events expected, Firth's estimate can point either way.
         np.where(side < 0, -np.inf, effect - width),
         np.where(side > 0, np.inf, effect + width),
-        np.where([basis.knots is not None for basis in bases], scale, np.nan),
+        np.array([basis.sd for basis in bases]),
         error,
         slopes.dof[lines],
         slopes.plain[lines] / scale,
@@ -41,6 +41,6 @@ def added_frame(parts: dict[str, Slopes], rows: np.ndarray, index: pd.Index) -> 
     columns = {}
     for comparison, slopes in parts.items():
         for name, values in slopes.added.items():
-            columns[label := f"{name}; y: {comparison}" if comparison else name] = np.full(len(index), np.nan)
+            columns[label := f"{name}; {comparison}" if comparison else name] = np.full(len(index), np.nan)
             columns[label][rows[slopes.rows]] = values
     return pd.DataFrame(columns, index=index) if columns else None

@@ -73,7 +73,8 @@ def maximise(family: SingleIndex, terms: np.ndarray, firth: bool = False, start:
     bias = -known * (influence @ correction) / (errors + 1e-300)
     if not (converged or family.linear):
         bias = np.where(np.abs(slopes) * np.ptp(terms, axis=1) > _RUNAWAY, np.sign(slopes) * 2 * _DIVERGING, bias)
-    return Fit(slopes, known * errors, bias, influence, correction, point.eta, point.working, len(origin) - len(white))
+    dof = max(len(origin) - len(white) - family.spent, 1)
+    return Fit(slopes, known * errors, bias, influence, correction, point.eta, point.working, dof)
 
 
 @dataclass(frozen=True)

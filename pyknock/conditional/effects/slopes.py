@@ -33,6 +33,8 @@ class Slopes:
     ``open_end`` is the side on which an interval has no end, or 0. ``plain`` and ``plain_error`` are those of the
     regression without shapes, on the complete rows. ``notes`` are by group. ``model`` describes the regression,
     ``adjusted_for`` lists its shapes, and ``added`` has its further terms by name, in the ``rows`` of the outcome.
+    Those lack any with a gap in the columns of ``dropped``. ``only_lines`` says that one regression without any shape
+    served all variables.
     """
 
     slope: np.ndarray
@@ -46,6 +48,8 @@ class Slopes:
     model: str = ""
     adjusted_for: list[str] = field(default_factory=list)
     added: dict[str, np.ndarray] = field(default_factory=dict)
+    dropped: list[int] = field(default_factory=list)
+    only_lines: bool = False
 
 
 class SlopeFitter:
@@ -107,12 +111,16 @@ class SlopeFitter:
         slopes.adjusted_for = self.names.shapes(design.shapes)
         slopes.added = self.names.columns(design.indicated, design.shapes, design.terms[own.stop :])
         slopes.model = words.one_regression(design, found, self.names, owners)
+        unusual = len(design.shapes) or found.likeliest.diverging.any() or any(f.dominant for f in findings.values())
+        slopes.dropped, slopes.only_lines = design.dropped, not unusual
 
     def _plain(self, slopes: Slopes, design: Design, found: Estimates) -> None:
         """What `glm` or `coxph` gives."""
-        plain = make_design(self.family, self.table, self.terms, self.columns, np.empty(0), None)
+        family = self.family.plain()
+        plain = make_design(family, self.table, self.terms, self.columns, np.empty(0), None)
         if plain is not None:
-            fit = found.likeliest if plain.terms.shape == design.terms.shape else maximise(plain.family, plain.terms)
+            same = family is self.family and plain.terms.shape == design.terms.shape
+            fit = found.likeliest if same else maximise(plain.family, plain.terms)
             own, scale = slice(1, 1 + len(plain.lines)), self.terms.rms[plain.lines]
             scale = np.where(fit.diverging[own], np.nan, scale)
             slopes.plain[plain.lines] = fit.slopes[own] / scale

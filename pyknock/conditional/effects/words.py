@@ -67,7 +67,10 @@ def one_regression(design: Design, found: Estimates, names: Names, owners: np.nd
         said.append("Maximum likelihood would be biased with these rows, so the fit is by Firth's method.")
     if found.widened > 1:
         said.append(f"The terms are many for these rows, so the intervals are {found.widened - 1:.0%} wider.")
-    if isinstance(found.family, Clustered):
+    if found.family.weighted:
+        clusters = " and the clusters" * ("clusters" in found.family.response.by_row)
+        said.append(f"It is weighted, and its standard errors allow for the weights{clusters}.")
+    elif isinstance(found.family, Clustered):
         correlation = "an exchangeable correlation" if found.family.working_correlation else "working independence"
         said.append(f"It has {correlation}, and standard errors that allow for the clusters.")
     elif found.family is not design.family:

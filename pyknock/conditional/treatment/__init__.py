@@ -1,0 +1,1 @@
+"""Which variables modify the effect of a randomised treatment."""
