@@ -11,7 +11,7 @@ from pyknock.families.clustered import Clustered
 
 # A judgement: the chi-squared that a shape needs beyond the bar of the search. A plain model then keeps clear of
 # shapes in about 19 outcomes of 20.
-CLEAR = 6.0
+_CLEAR = 6.0
 _ROUNDS = 2
 
 
@@ -36,7 +36,7 @@ def with_shapes(
     total = 0.0
     for _ in range(1 if family.linear else _ROUNDS):
         working = family.working(model.eta)
-        pool = Pool(terms, groups, bars + CLEAR, model.terms, working, working.residual, family)
+        pool = Pool(terms, groups, bars + _CLEAR, model.terms, working, working.residual, family)
         if not family.linear and not isinstance(family, Clustered):
             pool.dispersion = max(pool.dispersion, 1.0)  # The largest counts are fitted closely, and hide their noise.
         pool.dispersion *= family.overfitting(len(model.terms))

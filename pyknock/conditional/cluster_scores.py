@@ -19,7 +19,8 @@ class ClusterScores:
     """The ``totals`` of some scores, and scores x clusters of ``shares`` in their noise, for the clusters ``labels``.
 
     Slopes b on the variable's instruments would move the totals by ``response`` @ b. ``carryover`` is the largest
-    z of a tested term against the noise in the cluster's next row, or in its previous one.
+    z of a tested term against the noise in the cluster's next row, or in its previous one. With ``expected``, each
+    row is a cluster, and its share is its standard deviation.
     """
 
     labels: np.ndarray
@@ -27,6 +28,7 @@ class ClusterScores:
     totals: np.ndarray
     response: np.ndarray
     carryover: float
+    expected: bool = False
 
 
 def cluster_scores(
@@ -35,11 +37,12 @@ def cluster_scores(
     """Those of ``directions``, if the family has clusters. Where it shares rows with another, each row is a cluster."""
     if not isinstance(family, Clustered) and not family.shares_rows:
         return None
-    members = family.members if isinstance(family, Clustered) else Members(np.asarray(family.rows))
-    shares = members.sums(working.contributions(directions, noise))
-    response = working.weigh(directions) @ instruments.T
-    carryover = _carryover(members, directions, noise) if isinstance(working, ClusteredWorking) else 0.0
-    return ClusterScores(members.labels, shares, directions @ working.residual, response, carryover)
+    totals, response = directions @ working.residual, working.weigh(directions) @ instruments.T
+    if not isinstance(family, Clustered):
+        return ClusterScores(np.asarray(family.rows), working.whitened(directions), totals, response, 0.0, True)
+    shares = family.members.sums(working.contributions(directions, noise))
+    carryover = _carryover(family.members, directions, noise) if isinstance(working, ClusteredWorking) else 0.0
+    return ClusterScores(family.members.labels, shares, totals, response, carryover)
 
 
 def limit_clusters(family: SingleIndex, working: Working, directions: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Pooling comparisons that are dependent: the classes of y in clusters, or arms that share their control.
 
 A patient who leans to the highest class also leans to the second highest. The sum of the squared scores is kept, and
-its null law comes from the correlation of the clusters' own scores.
+its null law comes from the correlation of the clusters' own scores. Without clusters the correlation of two arms'
+scores is known, so they are made independent instead.
 """
 
 from __future__ import annotations
@@ -11,11 +12,13 @@ from scipy import linalg, optimize, special
 
 from pyknock.conditional.cluster_scores import ClusterScores
 
+_ALIKE = 1e-2  # A judgement: scores that differ by less than this share of their variance say the same.
+
 
 def pooled_pvalue(parts: list[tuple[np.ndarray, ClusterScores | None]]) -> float:
     """The tail of the sum of squares of each part's independent normal scores, which are its leading `ClusterScores`.
 
-    It is never below the chi-squared tail, which holds without clusters.
+    With clusters it is never below the chi-squared tail, which holds without them.
     """
     scores = np.concatenate([normal for normal, _ in parts])
     pvalue = float(special.chdtrc(len(scores), scores @ scores))
@@ -27,7 +30,11 @@ def pooled_pvalue(parts: list[tuple[np.ndarray, ClusterScores | None]]) -> float
     bases = []
     for own, shares in clustered:
         bases.append(np.zeros((len(labels), len(shares))))
-        bases[-1][np.searchsorted(labels, own), : len(own)] = np.linalg.qr(shares.T)[0]
+        axes, triangle = np.linalg.qr(shares.T)
+        bases[-1][np.searchsorted(labels, own), : len(own)] = axes * np.where(np.diag(triangle) < 0, -1, 1)
+    if any(each.expected for _, each in parts if each is not None):
+        correlation = np.hstack(bases).T @ np.hstack(bases)
+        return float(special.chdtrc(len(scores), scores @ linalg.pinvh(correlation, rtol=_ALIKE) @ scores))
     return max(pvalue, weighted_tail(float(scores @ scores), linalg.svdvals(np.hstack(bases)) ** 2))
 
 

@@ -12,9 +12,9 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from pyknock.conditional.clear import CLEAR
+from pyknock.conditional.clear import with_shapes
 from pyknock.conditional.forward import entry_bar
-from pyknock.conditional.outcome import Model, fit
+from pyknock.conditional.outcome import Model
 from pyknock.conditional.shapes import Leftover, Shapes, Side
 from pyknock.conditional.trees import Grower, Trees
 from pyknock.data.features import standardise
@@ -23,7 +23,9 @@ from pyknock.families.base import SingleIndex
 # A judgement, checked by benchmarks.real: a column offers about so many thresholds that differ in effect. Each column
 # that a rule asks about must pay for the search among them all, or chance rules would use up a true variable's power.
 _CUTS = 4
-_ROUNDS = 6  # A judgement, checked by benchmarks.modifiers: how often trees are grown for one model of y.
+# Judgements, checked by benchmarks.modifiers. A rule that is not judged on held-out rows pays for more thresholds. Trees
+# are grown so often for one model of y.
+_ALL_CUTS, _ROUNDS = 100, 6
 _HELD_OUT = 4.5  # A judgement, checked by benchmarks.nulls: what the best z-scores of the two halves must add up to.
 
 
@@ -40,7 +42,7 @@ def missed_rules(leftover: Leftover, grower: Grower, helped: list[int]) -> Shape
     """The rules that explain the ``helped`` sides, from trees that are grown on all rows."""
     sides = [leftover.sides[k] for k in helped]
     inside, groups = grower.rules([target for side in sides for target in side.targets()])
-    if not len(inside) or not len(chosen := leftover.explaining(inside, _bars(groups, grower), sides)):
+    if not len(inside) or not len(chosen := leftover.explaining(inside, _bars(groups, grower, _CUTS), sides)):
         return None
     return Shapes(standardise(1.0 * inside[chosen]), groups[chosen])
 
@@ -48,7 +50,7 @@ def missed_rules(leftover: Leftover, grower: Grower, helped: list[int]) -> Shape
 def with_rules(model: Model, family: SingleIndex, trees: Trees, spared: Iterable[set[int]] = ()) -> Model:
     """The ``model`` with y's clear rules, but for those that ask about all groups of a ``spared`` set."""
     grower, spared = Grower(trees, -1, family.rows, fine=True), list(spared)
-    clusters = family.response.by_row.get("clusters", np.arange(len(model.eta)))
+    units = np.unique(family.response.by_row.get("clusters", np.arange(len(model.eta))), return_inverse=True)[1]
     curves = model.coefficients[~model.straight] @ model.terms[~model.straight]
     for _ in range(_ROUNDS):
         working = family.working(model.eta)
@@ -56,14 +58,18 @@ def with_rules(model: Model, family: SingleIndex, trees: Trees, spared: Iterable
         inside, groups = grower.rules(side.targets())
         allowed = np.array([not any(each <= set(own) for each in spared) for own in groups.tolist()], bool)
         inside, groups = inside[allowed], groups[allowed]
-        if not len(inside) or not (chosen := side.explaining(inside, _bars(groups, grower) + CLEAR, family, clusters)):
+        bars = _bars(groups, grower, _ALL_CUTS)
+        if not len(inside) or not (chosen := side.explaining(inside, bars, family, units)):
             break
-        model = fit(model.plus(standardise(1.0 * inside[chosen]), groups[chosen]), family)
+        room = int(np.sum(~model.straight)) + len(chosen)
+        model, gain = with_shapes(model, family, standardise(1.0 * inside[chosen]), groups[chosen], bars[chosen], room)
+        if not gain:
+            break
     return model
 
 
-def _bars(groups: np.ndarray, grower: Grower) -> np.ndarray:
-    return np.array([len(set(own)) * entry_bar(np.array(_CUTS * len(grower.trees.groups))) for own in groups])
+def _bars(groups: np.ndarray, grower: Grower, cuts: int) -> np.ndarray:
+    return np.array([len(set(own)) * entry_bar(np.array(cuts * len(grower.trees.groups))) for own in groups])
 
 
 def _held_out_fit(grower: Grower, side: Side, trained: np.ndarray, units: np.ndarray) -> float:

@@ -106,7 +106,7 @@ def select(
     if fixed and clusters is not None:
         raise ValueError("Fixed-X knockoffs need independent outcomes, so they cannot take `clusters`.")
     source = generator if knockoffs is None else None
-    study = read_study(X, y, family, source, description, any_outcome=not scorer.reads_y, given_offset=True)
+    study = read_study(X, y, family, source, description, any_outcome=not scorer.reads_y, for_filter=True)
     problem, rows, response = study.problem, study.rows, study.response
     y = response if scorer.reads_y else study.y
 

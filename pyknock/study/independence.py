@@ -31,7 +31,12 @@ def warn_of_copies(
     else:
         known = [x for name, x in response.by_row.items() if name != "clusters"]
         columns = [x for x in (response.values, response.time, response.start, *known) if x is not None]
-    pairs = find_copies(problem.table.values, rows, np.column_stack(columns), clusters)
+    outcome = np.column_stack(columns)
+    if clusters is not None and response is not None and response.start is not None:
+        # Follow-up is often cut at the same times for everyone, so only the first interval of each cluster is compared.
+        first = np.sort(np.unique(clusters[rows], return_index=True)[1])
+        rows, outcome = rows[first], outcome[first]
+    pairs = find_copies(problem.table.values, rows, outcome, clusters)
     if len(pairs):
         shown = ", ".join(f"row {copy} repeats row {first}" for first, copy in pairs[:3] + 1)
         apart = "" if clusters is None else " in another cluster"

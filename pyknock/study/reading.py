@@ -70,12 +70,12 @@ def read_study(
     generator: Any,
     description: Description,
     any_outcome: bool = False,
-    given_offset: bool = False,
+    for_filter: bool = False,
 ) -> Study:
     """Read the arguments that all methods share, before any time is spent.
 
     With ``any_outcome``, a y of several columns is left to a foreign statistic. ``generator`` is ``None`` for
-    ready-made knockoffs, and for `locate`. With ``given_offset``, it also conditions on the linear offset.
+    ready-made knockoffs, and for `locate`. ``for_filter`` says that it is to draw knockoffs.
     """
     check_choice("family", family, ("auto", *FAMILIES))
     if family == TWO_CLASSES and np.shape(y)[1:] == (2,) and not any_outcome:
@@ -134,7 +134,7 @@ def read_study(
         warn_of_drift(problem, rows, response)
     about = describe_study(names, response, problem.table.values, rows, n_unobserved)
     loose = per_row.get("strata") if not kept else None
-    for name, column in _conditions(per_row, given_offset).items():
+    for name, column in _conditions(per_row, for_filter).items():
         if generator is not None and (not fitted or f"covariate {name}" in known) and _takes(generator, column):
             problem = problem.conditioned_on(column)
             loose = None if name == "strata" else loose
@@ -155,15 +155,18 @@ def _with_values(response: Response, per_row: dict[str, np.ndarray], rows: np.nd
     return replace(response, by_row=by_row)
 
 
-def _conditions(per_row: dict[str, np.ndarray], given_offset: bool) -> dict[str, pd.Series]:
-    """What the generator must condition on, lest a column be selected for its tie to a stratum or to the exposure."""
+def _conditions(per_row: dict[str, np.ndarray], for_filter: bool) -> dict[str, pd.Series]:
+    """What the generator must condition on, lest a column be selected for its tie to a stratum or to the exposure.
+
+    Knockoffs need the trials and the offset too. The test takes their part in y as given, as a regression does.
+    """
     conditions = {}
     if "strata" in per_row and 0 < per_row["strata"].max() < _MAX_STRATA:
         conditions["strata"] = pd.Series(pd.Categorical(per_row["strata"]), name="strata")
-    for name in ("exposure", "trials"):
+    for name in ("exposure", "trials") if for_filter else ("exposure",):
         if name in per_row and np.ptp(sizes := per_row[name]) > 0:
             conditions[name] = pd.Series(np.log(np.maximum(sizes, sizes[sizes > 0].min())), name=name)
-    if given_offset and "linear_offset" in per_row and np.ptp(per_row["linear_offset"]) > 0:
+    if for_filter and "linear_offset" in per_row and np.ptp(per_row["linear_offset"]) > 0:
         conditions["linear_offset"] = pd.Series(per_row["linear_offset"], name="linear_offset")
     return conditions
 

@@ -6,16 +6,17 @@ utils::globalVariables(".data")
 #' a selection, located sets, a fit, a diagnosis and a calibration. That of a diagnosis shows the correlations alone.
 #'
 #' @param object The result.
-#' @param kind For a selection, `"W"` or `"frequency"`. For located sets, `"sets"` or `"positions"`.
+#' @param kind For a selection, `"W"` or `"frequency"`. For located sets, `"sets"` or `"positions"`. For a test,
+#'   `"effects"` or `"subgroups"`.
 #' @param ... Not used. An argument here gets a warning. Add layers and themes to the plot instead.
 #' @return A ggplot.
 #' @examplesIf pyknock_available() && requireNamespace("ggplot2", quietly = TRUE)
 #' result <- vae_test(Sepal.Length ~ ., iris, seed = 1)
 #' ggplot2::autoplot(result) + ggplot2::theme_minimal()
 #' @exportS3Method ggplot2::autoplot
-autoplot.pyknock_test <- function(object, ...) {
+autoplot.pyknock_test <- function(object, kind = NULL, ...) {
   warn_of_further("autoplot", ...)
-  forest <- forest_of(object)
+  forest <- forest_of(object, kind)
   rows <- forest$rows
   rows$label <- in_order(rows$label, rev)
   arrows <- function(open, end) {
@@ -26,6 +27,7 @@ autoplot.pyknock_test <- function(object, ...) {
     .data$lower, .data$label, xend = .data$upper, yend = .data$label, colour = .data$selected
   )) +
     ggplot2::geom_vline(xintercept = as.double(forest$ratio)) +
+    list(if (length(forest$overall)) ggplot2::geom_vline(xintercept = forest$overall, linetype = 2, colour = "grey")) +
     ggplot2::geom_segment(na.rm = TRUE) +
     list(arrows(rows$open_below, "first"), arrows(rows$open_above, "last")) +
     ggplot2::geom_point(ggplot2::aes(.data$effect), na.rm = TRUE) +

@@ -9,7 +9,8 @@
 #' Some names differ from those of `glm()`. An ordered factor has one slope per level, under its own name. A level is
 #' always named by its label, and never by its number. If a factor's first level is too rare to be the reference, the
 #' name says which one is, as in `raceother vs black`. With several classes of outcome, the classes that are compared
-#' come first, as in `mild vs none:age`.
+#' come first, as in `mild vs none:age`, and so do the arms of a treatment that has several. With a treatment, each
+#' coefficient is that of the term's interaction with it.
 #'
 #' A stored result needs Python only for a level other than its own, or if an earlier release stored it.
 #'
@@ -94,20 +95,41 @@ coefficient_names <- function(result, table) {
 
 # For each row of the `table`, the `term` as glm() names it, and which of several `classes` of the outcome are compared.
 term_names <- function(result, table) {
-  at <- regexpr("; y: ", table$term, fixed = TRUE)
+  at <- regexpr("; (y|arm): ", table$term)
   contrast <- ifelse(at > 0, substr(table$term, 1, at - 1), table$term)
   name <- table$variable
   symbols <- name %in% all.vars(result[["formula"]]) & make.names(name) != name
   name[symbols] <- paste0("`", name[symbols], "`")
   for (i in which(grepl(" vs ", contrast, fixed = TRUE))) {
-    column <- if (is.data.frame(result$X)) result$X[[table$variable[i]]] else result$X[, table$variable[i]]
-    name[i] <- paste0(name[i], level_name(contrast[i], column))
+    parents <- parents_of(table$variable[i], result)
+    parts <- if (length(parents) > 1) strsplit(contrast[i], " : ", fixed = TRUE)[[1]] else contrast[i]
+    levels <- unlist(Map(level_name, parts[seq_along(parents)], as.data.frame(result$X)[parents]))
+    name[i] <- paste0(if (length(parents) > 1) parents else name[i], levels, collapse = ":")
   }
-  list(term = name, classes = ifelse(at > 0, substring(table$term, at + 5), ""))
+  list(term = name, classes = ifelse(at > 0, substring(table$term, at + attr(at, "match.length")), ""))
+}
+
+# The columns of X that a `variable` is made from: itself, unless it is an interaction.
+parents_of <- function(variable, result) {
+  names <- colnames(result$X)
+  if (variable %in% names) {
+    return(variable)
+  }
+  for (at in result$layout$interactions) {
+    own <- names[unlist(at) + 1]
+    for (parents in unlist(lapply(seq_along(own), utils::combn, x = own, simplify = FALSE), recursive = FALSE)) {
+      if (paste(parents, collapse = ":") == variable) {
+        return(parents)
+      }
+    }
+  }
 }
 
 # The level in a `contrast` such as "black vs white". The reference stays unless it is the first level of the `column`.
 level_name <- function(contrast, column) {
+  if (!grepl(" vs ", contrast, fixed = TRUE)) {
+    return("")
+  }
   column <- plain(column)
   if (is.logical(column)) {
     return("TRUE")

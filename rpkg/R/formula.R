@@ -1,28 +1,30 @@
 # A formula as the arguments of a default method. strata(), cluster() and offset() mean what they do in coxph() and
-# glm(), and the columns of a matrix term become one group.
+# glm(), (1 | id) is cluster(id), and the columns of a matrix term become one group.
 
-special_arguments <- c(strata = "strata", cluster = "clusters", offset = "exposure")
+special_arguments <- c(strata = "strata", cluster = "clusters", offset = "linear_offset")
 
 # `frame` is that of the formula method, with its arguments that describe rows or columns; `subset` is unevaluated.
-# The attribute "formula" of the result is the formula to remember.
-formula_arguments <- function(formula, data, subset, weights, family, frame,
-                              on_interactions = "For interactions, use `statistic = \"boosting\"`.") {
-  if (!is.null(weights)) fail("`weights` are not supported: the FDR is not known to hold with them.")
-  given <- mget(c("groups", "covariates", "exclude", row_arguments), frame)
-  model <- read_formula(formula, data, on_interactions)
+# A method that refuses interactions says why in `on_interactions`. The attribute "formula" of the result is the formula
+# to remember.
+formula_arguments <- function(formula, data, subset, family, frame, on_interactions = NULL) {
+  model <- read_formula(without_random_terms(formula), data, on_interactions)
+  by_row <- row_values(frame, data)
+  given <- c(mget(c("groups", "covariates", "exclude"), frame), by_row)
   X <- model$frame[model$candidates]
   if (is.character(given$covariates)) {
     for (name in intersect(setdiff(given$covariates, names(X)), names(data))) X[[name]] <- data[[name]]
   }
   given <- with_specials(given, model, data, nrow(X))
-  used <- attr(given, "used")
+  used <- c(attr(given, "used"), setdiff(attr(by_row, "used"), all.vars(formula)))
   X <- set_contrasts(X[setdiff(names(X), used)], frame$contrasts)
-  y <- model$frame[[1]]
-  if ("offset" %in% model$role && !identical(family_name(family, y), "poisson")) {
-    y <- less_offset(y, log(given$exposure), family_name(family, y))
-    given$exposure <- NULL
+  if (length(model$interactions) && !is.null(given$treatment)) {
+    fail("`treatment` tests its interaction with every variable. List the variables alone, as in `y ~ .`.")
   }
-  arguments <- c(list(y = y), split_matrices(X, given))
+  # A dot also crosses the columns that gave weights or the like.
+  model$interactions <- Filter(function(parents) !any(parents %in% setdiff(used, all.vars(formula))), model$interactions)
+  if (length(model$interactions)) given$interactions <- model$interactions
+  arguments <- c(list(y = model$frame[[1]]), split_matrices(X, given))
+  if ("offset" %in% model$role) arguments <- with_offset(arguments, family_name(family, arguments$y))
   rows <- eval(subset, data, environment(formula))
   if (!is.null(rows)) arguments <- keep_rows(arguments, rows)
   omitted <- omitted_rows(arguments, frame$na.action, deparse1(formula[[2]]))
@@ -39,6 +41,7 @@ without_dot <- function(formula, model, used) {
   kept <- sort(c(model$candidates[!names(model$frame)[model$candidates] %in% used], which(model$role != "")))
   if ("." %in% all.vars(formula[[3]]) && length(kept) %in% seq_len(most_spelled_out)) {
     terms <- Map(`%||%`, model$variables[kept], lapply(names(model$frame)[kept], as.name))
+    terms <- c(terms, lapply(names(model$interactions), str2lang))
     formula[[3]] <- Reduce(function(left, right) call("+", left, right), terms)
   }
   formula
@@ -50,8 +53,11 @@ read_formula <- function(formula, data, on_interactions) {
   if (!is.null(data) && !is.list(data) && !is.environment(data)) fail("`data` must be a data frame.")
   folded <- fold_columns(formula, data)
   terms <- stats::terms(formula, data = if (length(folded)) data[-unlist(folded)] else data)
-  if (any(attr(terms, "order") > 1) || !length(attr(terms, "order"))) {
-    fail(paste("`formula` must list variables only, without interactions.", on_interactions))
+  if (!length(attr(terms, "order"))) fail("`formula` must list variables on its right, as in `y ~ .`.")
+  if (any(attr(terms, "order") > 1)) {
+    if (!is.null(on_interactions)) fail(paste("`formula` must list variables only, without interactions.", on_interactions))
+    terms <- stats::terms(formula, data = data)
+    folded <- list()
   }
   variables <- as.list(attr(terms, "variables"))[-1]
   role <- vapply(variables, role_of, "")
@@ -63,7 +69,8 @@ read_formula <- function(formula, data, on_interactions) {
   used <- rowSums(attr(terms, "factors")) > 0
   role[!used & role != "offset"] <- ""
   candidate <- used & role == "" & !names(frame) %in% inside
-  unfold_columns(frame, variables, role, candidate, folded, data)
+  interactions <- interactions_in(terms, names(frame), role, candidate)
+  c(unfold_columns(frame, variables, role, candidate, folded, data), list(interactions = interactions))
 }
 
 # terms() takes memory in the square of the number of variables, and overflows R's stack on a wide table. But adjacent
@@ -104,7 +111,7 @@ function_in <- function(term) {
 
 role_of <- function(variable) {
   name <- function_in(variable)
-  if (name %in% c("tt", "frailty", "ridge", "pspline")) fail(sprintf("%s() terms are not supported.", name))
+  if (name %in% c("tt", "frailty", "ridge", "pspline", "Error")) fail(sprintf("%s() terms are not supported.", name))
   if (name %in% names(special_arguments)) name else ""
 }
 
@@ -114,8 +121,32 @@ named_terms <- function(formula) {
 
 refuse_status <- function(warning) {
   if (grepl("Invalid status value", conditionMessage(warning))) {
-    fail("The event's coding is unclear, and competing risks are not supported. Use Surv(time, status == code).")
+    fail(paste("The event's coding is unclear.", on_competing_risks))
   }
+}
+
+# The `row_arguments` of a formula method's `frame`. As in glm(), each may be an expression in the columns of `data`.
+# Only for `weights` do those come before the caller's own variables. The attribute "used" names the columns.
+row_values <- function(frame, data) {
+  used <- NULL
+  values <- sapply(row_arguments, simplify = FALSE, function(name) {
+    written <- eval(call("substitute", as.name(name)), frame)
+    columns <- intersect(all.vars(written), colnames(data) %||% names(data))
+    if (!length(columns)) {
+      return(frame[[name]])
+    }
+    own <- function() tryCatch(list(frame[[name]]), error = function(e) NULL)
+    found <- if (name != "weights" || "$" %in% all.names(written)) own()
+    if (length(found) && !is.function(found[[1]])) {
+      return(found[[1]])
+    }
+    if (is.name(written)) {
+      return(columns)
+    }
+    used <<- c(used, columns)
+    eval(written, as.list(as.data.frame(data)[columns]), environment(frame$formula))
+  })
+  structure(values, used = used)
 }
 
 with_specials <- function(given, model, data, n) {
@@ -136,17 +167,28 @@ with_specials <- function(given, model, data, n) {
 }
 
 special_value <- function(special, terms) {
-  if (special == "cluster" && length(terms) > 1) fail("A formula can have only one cluster() term.")
-  if (special == "offset") exp(Reduce(`+`, terms)) else interaction(terms, drop = TRUE)
+  if (special == "cluster" && length(terms) > 1) fail("A formula can have only one cluster() or (1 | id) term.")
+  if (special == "offset") Reduce(`+`, terms) else interaction(terms, drop = TRUE)
 }
 
 names_columns <- function(value, data, n) is.character(value) && length(value) < n && all(value %in% names(data))
 
-less_offset <- function(y, offset, family) {
-  y <- plain_outcome(y)
-  numbers <- is.numeric(y) && NCOL(y) == 1 && length(unique(stats::na.omit(y))) > 2
-  if (!(family %in% c("auto", "gaussian") && numbers)) fail("offset() needs the Poisson or the Gaussian family.")
-  y - offset
+# For counts, an offset() is the log of an exposure, which may be zero. From numbers it is subtracted, so that any
+# statistic can take them.
+with_offset <- function(arguments, family) {
+  y <- plain_outcome(arguments$y)
+  numbers <- is.numeric(y) && NCOL(y) == 1 && length(unique(stats::na.omit(y))) > 2 && is.null(arguments$trials)
+  if (NCOL(arguments$linear_offset) > 1) fail("offset() must have one number for each row, and not a matrix.")
+  offset <- as.vector(arguments$linear_offset)
+  if (family == "poisson") {
+    if (!is.null(arguments$exposure)) fail("Give offset() in the formula or `exposure`, not both.")
+    arguments$exposure <- exp(offset)
+  } else if (family == "gaussian" || family == "auto" && numbers) {
+    arguments$y <- y - offset
+  } else {
+    return(replace(arguments, "linear_offset", list(offset)))
+  }
+  arguments[names(arguments) != "linear_offset"]
 }
 
 # Returns `given` with the table X, in which each matrix term has become a group of columns.
@@ -165,6 +207,9 @@ split_matrices <- function(X, given) {
   groups <- term_groups(given$groups, X)
   alone <- setdiff(names(X)[widths > 1], unlist(lapply(groups, function(terms) names(X[terms]))))
   given$groups <- c(lapply(groups, expand), members[alone])
+  given$interactions <- unlist(lapply(given$interactions, function(terms) {
+    unname(asplit(as.matrix(expand.grid(members[terms], stringsAsFactors = FALSE)), 1))
+  }), recursive = FALSE)
   given[c("covariates", "exclude")] <- lapply(given[c("covariates", "exclude")], expand)
   columns <- do.call(c, lapply(unname(X), function(x) if (is.matrix(x)) matrix_columns(plain(x)) else list(x)))
   columns <- lapply(columns, function(x) if (is.array(x)) as.vector(x) else x)

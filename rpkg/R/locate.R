@@ -21,8 +21,7 @@
 #' @param formula A formula with the outcome on the left and the candidate variables on the right. `strata()` and
 #'   `offset()` mean what they do in `coxph()` and [glm()]. Each column of a matrix is a candidate. The model finds
 #'   curves and interactions itself, so `a:b` is refused, and so are `poly()` and splines unless they are `covariates`.
-#' @param clusters,groups,weights Not supported; they are refused rather than ignored. [vae_test()] takes the first
-#'   two.
+#' @param clusters,groups,weights,treatment Refused rather than ignored. [vae_test()] takes them.
 #' @param ... For a formula, the arguments of the default method. Anything else is refused.
 #' @return A `pyknock_location` with `print()`, `summary()`, [`plot()`][plot.pyknock_location] and `as.data.frame()`
 #'   methods. The data frame has a row for each member of each set. The result is a plain list, which holds no rows of
@@ -64,8 +63,9 @@ locate_signals <- function(X, ...) {
 #' @rdname locate_signals
 #' @export
 locate_signals.default <- function(X, y, fdr = 0.1, family = "auto", ..., covariates = NULL, exclude = NULL,
-                                   column_types = NULL, strata = NULL, exposure = NULL, positions = NULL,
-                                   n_jobs = NULL, progress = NULL, seed = NULL, clusters = NULL, groups = NULL) {
+                                   column_types = NULL, strata = NULL, exposure = NULL, trials = NULL,
+                                   linear_offset = NULL, positions = NULL, n_jobs = NULL, progress = NULL, seed = NULL,
+                                   clusters = NULL, groups = NULL, weights = NULL, treatment = NULL) {
   refuse_formula_only(...names())
   refuse_further(substitute(list(...)))
   refuse_unhonoured(environment())
@@ -86,14 +86,15 @@ locate_signals.default <- function(X, y, fdr = 0.1, family = "auto", ..., covari
 #' @rdname locate_signals
 #' @export
 locate_signals.formula <- function(formula, data = NULL, ..., covariates = NULL, exclude = NULL, strata = NULL,
-                                   exposure = NULL, subset = NULL, clusters = NULL, groups = NULL, weights = NULL,
+                                   exposure = NULL, trials = NULL, linear_offset = NULL, subset = NULL,
+                                   clusters = NULL, groups = NULL, weights = NULL, treatment = NULL,
                                    na.action = NULL, contrasts = NULL) {
   refuse_unhonoured(environment())
   refuse_terms(formula, c(if (is.character(covariates)) covariates, exclude))
   family <- family_among(locate_signals.default, ...)
   found <- formula_arguments(
-    formula, data, substitute(subset), substitute(weights), family, environment(),
-    on_interactions = "locate_signals() looks for interactions itself."
+    formula, data, substitute(subset), family, environment(),
+    on_interactions = "locate_signals() looks for interactions itself, and vae_test() tests those you name."
   )
   found$groups <- NULL # Only matrix terms can have made these, and here each of their columns stands alone.
   with_call(call_default(locate_signals.default, found, ...), "locate_signals", match.call(), locate_signals.default)
@@ -102,8 +103,9 @@ locate_signals.formula <- function(formula, data = NULL, ..., covariates = NULL,
 unhonoured <- c(
   clusters = "its model takes the rows as independent. Keep one row of each cluster, or use vae_test().",
   groups = "it finds the sets of columns itself. To test groups of your own, use vae_test().",
-  weights = "the FDR is not known to hold with them.",
-  offset = "it has no knockoff threshold. For counts, give `exposure`, or offset() in a formula.",
+  weights = "it models the rows as they were sampled. Use vae_test().",
+  treatment = "it finds what predicts y, and not what modifies an effect. Use vae_test().",
+  offset = "it has no knockoff threshold. Give `linear_offset`, or offset() in a formula.",
   generator = "it draws no knockoffs.",
   statistic = "it draws no knockoffs.",
   random_state = "in R it is called `seed`."
@@ -114,7 +116,7 @@ cannot_honour <- function(what, reason) {
 }
 
 refuse_unhonoured <- function(frame) {
-  for (name in c("clusters", "groups")) {
+  for (name in c("clusters", "groups", "weights", "treatment")) {
     # A bare column name, as coxph() takes, cannot be evaluated here, but it was given.
     given <- tryCatch(!is.null(frame[[name]]), error = function(e) TRUE)
     if (given) cannot_honour(sprintf("`%s`", name), unhonoured[[name]])

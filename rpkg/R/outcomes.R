@@ -15,9 +15,14 @@ plain_outcome <- function(y) {
   y
 }
 
+on_competing_risks <- paste(
+  "Competing risks are not supported as they are. For the hazard of one cause, use Surv(time, status == cause). For its",
+  "cumulative incidence, give vae_test() the rows and the weights from survival::finegray()."
+)
+
 check_survival <- function(type) {
   if (type %in% c("mright", "mcounting")) {
-    fail("Competing risks are not supported. For the hazard of one cause, use Surv(time, status == cause).")
+    fail(on_competing_risks)
   }
   if (!type %in% c("right", "counting")) {
     fail(sprintf("Left and interval censoring are not supported, and `y` is of the type '%s'.", type))

@@ -10,7 +10,8 @@ draw <- function(painter, defaults, ...) {
 #' An arrow in the forest plot of a test marks the open end of a one-sided interval.
 #'
 #' @param x The object.
-#' @param kind For a selection: `"W"` with the threshold, or the selection `"frequency"` over the draws.
+#' @param kind For a selection: `"W"` with the threshold, or the selection `"frequency"` over the draws. For a
+#'   test: the `"effects"`, or a treatment's effect in `"subgroups"`, which is the default if it has one.
 #' @param ... Graphical arguments.
 #' @return `x`, invisibly.
 #' @seealso [autoplot()][autoplot.pyknock_test] for ggplot2.
@@ -48,11 +49,11 @@ selection_bars <- function(x, kind) {
 
 #' @rdname plot.pyknock_selection
 #' @export
-plot.pyknock_test <- function(x, ...) {
-  forest <- forest_of(x)
+plot.pyknock_test <- function(x, kind = NULL, ...) {
+  forest <- forest_of(x, kind)
   rows <- forest$rows
   at <- rev(seq_len(nrow(rows)))
-  labels <- strtrim(rows$label, 40)
+  labels <- strtrim(rows$label, 50)
   colours <- inks[ifelse(rows$selected, "blue", "grey")]
   withr::local_par(mar = c(4.5, 2 + 0.4 * max(nchar(labels, "width")), 3, 1))
   draw(graphics::plot, list(
@@ -70,14 +71,19 @@ plot.pyknock_test <- function(x, ...) {
   }
   graphics::axis(2, at, labels, las = 1, tick = FALSE, cex.axis = 0.8)
   graphics::abline(v = as.double(forest$ratio))
+  graphics::abline(v = forest$overall, lty = 2, col = inks[["grey"]])
   invisible(x)
 }
 
 # A test's forest plot, on the scale that is shown. The open end of an interval lies at the `limits` of the axis.
-forest_of <- function(x) {
-  rows <- x$forest
+forest_of <- function(x, kind = NULL) {
+  kinds <- c(if (!is.null(x[["treatment"]])) "subgroups", "effects")
+  if (!isTRUE((kind %||% kinds[1]) %in% kinds)) fail(sprintf("For this test, `kind` must be one of %s.", listing(kinds)))
+  of_subgroups <- (kind %||% kinds[1]) == "subgroups"
+  rows <- if (of_subgroups) x$subgroup_forest else x$forest
+  name <- if (of_subgroups) x$treatment_ratio else x$ratio
   if (!nrow(rows)) fail("No effect was estimated, so there is nothing to plot.")
-  ratio <- !is.null(x$ratio)
+  ratio <- !is.null(name)
   bounds <- as.matrix(rows[c("effect", "lower", "upper")])
   rows$open_below <- rows$lower %in% -Inf
   rows$open_above <- rows$upper %in% Inf
@@ -89,8 +95,13 @@ forest_of <- function(x) {
   bounds[rows$open_above, "upper"] <- limits[2]
   shown <- if (ratio) exp else identity
   rows[colnames(bounds)] <- as.data.frame(shown(bounds))
-  label <- sprintf("%s with %g%% interval; per SD of a numeric variable", x$ratio %||% "effect", 100 * level_of(x))
-  list(rows = rows, ratio = ratio, limits = shown(limits), label = label)
+  label <- if (of_subgroups) {
+    sprintf("the treatment's %s with %g%% interval", name %||% "difference in means", 100 * level_of(x))
+  } else {
+    sprintf("%s with %g%% interval; per SD of a numeric variable", name %||% "effect", 100 * level_of(x))
+  }
+  overall <- rows$effect[of_subgroups & startsWith(rows$label, "all rows")]
+  list(rows = rows, ratio = ratio, limits = shown(limits), label = label, overall = overall)
 }
 
 two_lines <- function(headline) {

@@ -33,6 +33,7 @@ write_report <- function(result, path, calibration = NULL) {
     saved$skipped <- as.list(result$skipped)
     saved$adjusted_for <- as.list(result$adjusted_for)
     saved <- c(saved, present(result, c("hint", "about", "n_events", "confidence", "model", "n_fitted")))
+    if (!is.null(result[["treatment"]])) saved <- c(saved, result[c("treatment", "arms", "subgroups")])
     run("test_report", table = result$table, saved = saved, .more = shared)
   } else {
     saved <- c(

@@ -1,6 +1,6 @@
 # The arguments that name a column of X or give a value for each row, as in Python's `ROW_ARGUMENTS`. Each is also in
 # the signatures of both methods of vae_select(), vae_test() and locate_signals(), and is passed on by this list.
-row_arguments <- c("strata", "exposure", "clusters")
+row_arguments <- c("strata", "exposure", "clusters", "trials", "linear_offset", "weights", "treatment")
 
 #' Select variables with the false discovery rate controlled
 #'
@@ -17,16 +17,16 @@ row_arguments <- c("strata", "exposure", "clusters")
 #' @inheritParams vae_fit
 #' @inheritParams create.vae
 #' @param X The candidate variables, as in [create.vae()], or a formula such as `y ~ .`.
-#' @param y The outcome: numbers, a factor, text, logicals, or a [survival::Surv()] object. Rows where it is
-#'   missing train the generator and are left out of the statistic.
+#' @param y The outcome: numbers, a factor, text, logicals, a [survival::Surv()] object, or for the binomial family
+#'   `cbind(successes, failures)`. Rows where it is missing train the generator and are left out of the statistic.
 #' @param fdr The target false discovery rate.
 #' @param generator A name as in [vae_fit()], or a result of it.
 #' @param statistic `"lasso_coefdiff"`, `"lasso_additive"`, `"lasso_lambdasmax"`, `"lasso_lambdadiff"`,
 #'   `"boosting"` (for curved and interacting effects), `"random_forest"`, a
 #'   [sklearn_statistic()], or an R function of `X`, `Xk` and `y`, such as any `knockoff::stat.*`. An R function
 #'   gets numeric matrices without missing values or constant columns.
-#' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"poisson"`, `"cox"`, or `"auto"` to tell from `y`.
-#'   A family of [glm()], such as `binomial`, also works. A `Surv` outcome needs none.
+#' @param family `"gaussian"`, `"binomial"`, `"multinomial"`, `"ordinal"`, `"poisson"`, `"cox"`, or `"auto"` to tell
+#'   from `y`. A family of [glm()], such as `binomial`, also works. A `Surv` outcome needs none.
 #' @param offset 1 for knockoff+, which controls the FDR; 0 for the knockoff threshold, which controls a modified
 #'   FDR.
 #' @param n_draws Combine this many draws by e-values, for a selection that depends less on the seed.
@@ -34,15 +34,19 @@ row_arguments <- c("strata", "exposure", "clusters")
 #' @param exclude The names or numbers of columns to ignore, such as identifiers.
 #' @param knockoffs Ready-made knockoffs, or a list of draws, in place of a generator.
 #' @param statistic_args A list of further arguments for the statistic.
-#' @param strata For the Cox family, what gets a baseline hazard of its own: a column, or a label for each row.
+#' @param strata For the Cox family, what gets a baseline hazard of its own; for the binomial one, the matched sets.
+#'   It is a column, or a label for each row.
 #' @param exposure For the Poisson family, each row's time at risk or size: a column, or a number for each row.
 #' @param clusters Which rows belong together, such as a patient's visits: a column, or a label for each row.
 #'   [vae_select()] refuses them unless the rows of a cluster are unrelated in `X`, or the same throughout.
+#' @param trials For successes out of trials, the number of trials: a column, or a number for each row.
+#' @param linear_offset A term of the linear predictor with the slope 1, as `offset()` in a formula: a column, or a
+#'   number for each row.
 #' @param formula A formula with the outcome on the left and the candidate variables on the right. `strata()`,
-#'   `cluster()` and `offset()` mean what they do in `coxph()` and [glm()]. A matrix term, such as `poly(x, 2)`, is
-#'   judged as one variable.
+#'   `cluster()` and `offset()` mean what they do in `coxph()` and [glm()], and `(1 | id)` means `cluster(id)`. A
+#'   matrix term, such as `poly(x, 2)`, is judged as one variable. Only [vae_test()] takes interactions.
 #' @param subset The rows to use, as in [glm()].
-#' @param weights Not supported; it is refused rather than ignored.
+#' @param weights,treatment Only [vae_test()] takes them; here they are refused rather than ignored.
 #' @param na.action By default, and with `na.pass`, rows with gaps are kept. `na.omit` and `na.exclude` leave them
 #'   out, and `na.fail` refuses them. `options(na.action = )` is not consulted.
 #' @param contrasts A named list with the contrasts of some factors, as in [glm()].
@@ -69,7 +73,8 @@ vae_select <- function(X, ...) {
 #' @export
 vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "lasso_coefdiff", family = "auto",
                                offset = 1, n_draws = 1, ..., groups = NULL, covariates = NULL, exclude = NULL,
-                               column_types = NULL, strata = NULL, exposure = NULL, clusters = NULL, knockoffs = NULL,
+                               column_types = NULL, strata = NULL, exposure = NULL, clusters = NULL, trials = NULL,
+                               linear_offset = NULL, weights = NULL, treatment = NULL, knockoffs = NULL,
                                statistic_args = list(), n_jobs = NULL, seed = NULL) {
   refuse_formula_only(...names())
   outcome <- as_outcome(y, substitute(y))
@@ -79,7 +84,7 @@ vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "
   if (is.function(knockoffs) || is.function(generator)) {
     fail("To use a function such as knockoff::create.second_order, pass what it returns as `knockoffs`.")
   }
-  if (length(offset) > 1) fail("`offset` is 1 for knockoff+, or 0. For counts, give `exposure`.")
+  if (length(offset) > 1) fail("`offset` is 1 for knockoff+, or 0. For a term with the slope 1, give `linear_offset`.")
   found <- run(
     "select", X = X, y = outcome_for_python(outcome), fdr = fdr, generator = generator_spec(generator, ...),
     statistic = chosen$spec, family = chosen$family, offset = offset, n_draws = n_draws, knockoffs = knockoffs,
@@ -92,9 +97,13 @@ vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "
 #' @export
 vae_select.formula <- function(formula, data = NULL, ..., groups = NULL, covariates = NULL,
                                exclude = NULL, strata = NULL, exposure = NULL, clusters = NULL, subset = NULL,
-                               weights = NULL, na.action = NULL, contrasts = NULL) {
+                               trials = NULL, linear_offset = NULL, weights = NULL, treatment = NULL,
+                               na.action = NULL, contrasts = NULL) {
   family <- family_among(vae_select.default, ...)
-  found <- formula_arguments(formula, data, substitute(subset), substitute(weights), family, environment())
+  found <- formula_arguments(
+    formula, data, substitute(subset), family, environment(),
+    on_interactions = "vae_test() tests them. To select the variables that interact, use `statistic = \"boosting\"`."
+  )
   with_call(call_default(vae_select.default, found, ...), "vae_select", match.call(), vae_select.default)
 }
 

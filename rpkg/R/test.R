@@ -12,11 +12,26 @@
 #' `model` says what was done, such as Firth's correction where events are few. A variable that separates `y`, as a
 #' level without events does, gets a note and a one-sided interval.
 #'
+#' @section Trials, surveys and matched studies:
+#' With `treatment`, each variable is tested for whether it modifies the treatment's effect, given the others. That is
+#' judged on the family's scale: a difference in means, or an odds, rate or hazard ratio. `plot()` then shows the effect
+#' in subgroups.
+#'
+#' In a formula, `a * b` is tested given its main effects, which are coded as in [glm()]. A binomial outcome with
+#' `strata()` is fitted as by `survival::clogit()`. `family = "ordinal"` is proportional odds, with the signs of
+#' `MASS::polr()`. `cbind(k, n - k)` allows over-dispersion. `weights` are those of `survey::svyglm()`.
+#'
 #' @inheritParams vae_select
 #' @inheritSection vae_select Contrasts
 #' @param generator `"vae"`, `"catvae"`, `"gaussian"`, `"auto"`, or a result of [vae_fit()].
+#' @param weights Sampling or inverse-probability weights, and not frequencies: a column, or a number for each row. Give
+#'   the sampling units as `clusters`.
+#' @param treatment The arms of a randomised trial: a column, or a label for each row. The first level is the control.
+#' @param interactions Without a formula, the interactions to test, such as `"a:b"` or `list(c("a", "b"))`. In the
+#'   result they follow the columns of `X`.
 #' @param working_correlation With `clusters`, `"exchangeable"` or `"independence"`. Choose independence if `y` may
-#'   depend on the `X` of another visit, or `X` on an earlier `y`. The Cox family always uses it.
+#'   depend on the `X` of another visit, or `X` on an earlier `y`. It is always used with `weights` or
+#'   `treatment`, and for survival times, ordered classes and matched sets.
 #' @param confidence The level of the intervals. It changes neither the p-values nor the selection.
 #' @param progress Whether to show progress; by default only for a step that takes over five seconds.
 #' @return A `pyknock_test` with `print()`, `summary()`, `plot()` and `as.data.frame()` methods. It holds
@@ -29,6 +44,8 @@
 #'   regression the effects come from, and `n_fitted` is the number of its rows. `adjusted_for` lists its curves and
 #'   products. `added_terms` has their columns, with a row for each row of `X`, or is `NULL`. `confidence` is the
 #'   level of the intervals.
+#'
+#'   With a treatment, `subgroups` has its effect in all rows, and then in the subgroups of the leading variables.
 #' @seealso [effects_table()] for the table of a paper, `coef()` and `confint()`; [tidiers] for broom and mice;
 #'   [update()][update.pyknock_test]; [autoplot()][autoplot.pyknock_test].
 #' @examplesIf pyknock_available()
@@ -36,6 +53,11 @@
 #' result
 #' plot(result)
 #' effects_table(result)
+#' \donttest{
+#' vae_test(breaks ~ wool * tension, warpbreaks, family = poisson, seed = 1)
+#' vae_test(cbind(ncases, ncontrols) ~ ., esoph, family = binomial, seed = 1)
+#' vae_test(case ~ spontaneous + induced + strata(stratum), infert, seed = 1)
+#' }
 #' @export
 vae_test <- function(X, ...) {
   UseMethod("vae_test")
@@ -45,11 +67,13 @@ vae_test <- function(X, ...) {
 #' @export
 vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto", ..., groups = NULL,
                              covariates = NULL, exclude = NULL, column_types = NULL, strata = NULL, exposure = NULL,
-                             clusters = NULL, working_correlation = "exchangeable", confidence = 0.95, n_jobs = NULL,
+                             clusters = NULL, trials = NULL, linear_offset = NULL, weights = NULL, treatment = NULL,
+                             interactions = NULL, working_correlation = "exchangeable", confidence = 0.95, n_jobs = NULL,
                              progress = NULL, seed = NULL) {
   refuse_formula_only(...names())
   outcome <- as_outcome(y, substitute(y))
   columns <- columns_for_python(X, groups, covariates, column_types, exclude)
+  columns$interactions <- interactions_for_python(interactions, X)
   colnames(X) <- column_names(X)
   X <- honour_contrasts(X, columns, environment())
   found <- run(
@@ -75,8 +99,10 @@ vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto"
 #' @export
 vae_test.formula <- function(formula, data = NULL, ..., groups = NULL, covariates = NULL,
                              exclude = NULL, strata = NULL, exposure = NULL, clusters = NULL, subset = NULL,
-                             weights = NULL, na.action = NULL, contrasts = NULL) {
+                             trials = NULL, linear_offset = NULL, weights = NULL, treatment = NULL, na.action = NULL,
+                             contrasts = NULL) {
+  if ("interactions" %in% ...names()) fail("With a formula, write the `interactions` in it, as in `y ~ a * b`.")
   family <- family_among(vae_test.default, ...)
-  found <- formula_arguments(formula, data, substitute(subset), substitute(weights), family, environment())
+  found <- formula_arguments(formula, data, substitute(subset), family, environment())
   with_call(call_default(vae_test.default, found, ...), "vae_test", match.call(), vae_test.default)
 }

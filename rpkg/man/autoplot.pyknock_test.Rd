@@ -6,7 +6,7 @@
 \alias{autoplot.pyknock_location}
 \title{Plot a result with ggplot2}
 \usage{
-autoplot.pyknock_test(object, ...)
+autoplot.pyknock_test(object, kind = NULL, ...)
 
 autoplot.pyknock_selection(object, kind = c("W", "frequency"), ...)
 
@@ -19,9 +19,10 @@ autoplot.pyknock_location(
 \arguments{
 \item{object}{The result.}
 
-\item{...}{Not used. An argument here gets a warning. Add layers and themes to the plot instead.}
+\item{kind}{For a selection, \code{"W"} or \code{"frequency"}. For located sets, \code{"sets"} or \code{"positions"}. For a test,
+\code{"effects"} or \code{"subgroups"}.}
 
-\item{kind}{For a selection, \code{"W"} or \code{"frequency"}. For located sets, \code{"sets"} or \code{"positions"}.}
+\item{...}{Not used. An argument here gets a warning. Add layers and themes to the plot instead.}
 }
 \value{
 A ggplot.

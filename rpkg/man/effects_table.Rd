@@ -46,7 +46,8 @@ that was not tested has \code{NA}. Under separation one end of an interval is in
 Some names differ from those of \code{glm()}. An ordered factor has one slope per level, under its own name. A level is
 always named by its label, and never by its number. If a factor's first level is too rare to be the reference, the
 name says which one is, as in \verb{raceother vs black}. With several classes of outcome, the classes that are compared
-come first, as in \verb{mild vs none:age}.
+come first, as in \verb{mild vs none:age}, and so do the arms of a treatment that has several. With a treatment, each
+coefficient is that of the term's interaction with it.
 
 A stored result needs Python only for a level other than its own, or if an earlier release stored it.
 }

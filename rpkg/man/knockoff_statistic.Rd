@@ -28,16 +28,16 @@ sklearn_statistic(estimator, ..., importance = "auto")
 
 \item{Xk}{Knockoffs of \code{X}.}
 
-\item{y}{The outcome: numbers, a factor, text, logicals, or a \code{\link[survival:Surv]{survival::Surv()}} object. Rows where it is
-missing train the generator and are left out of the statistic.}
+\item{y}{The outcome: numbers, a factor, text, logicals, a \code{\link[survival:Surv]{survival::Surv()}} object, or for the binomial family
+\code{cbind(successes, failures)}. Rows where it is missing train the generator and are left out of the statistic.}
 
 \item{statistic}{\code{"lasso_coefdiff"}, \code{"lasso_additive"}, \code{"lasso_lambdasmax"}, \code{"lasso_lambdadiff"},
 \code{"boosting"} (for curved and interacting effects), \code{"random_forest"}, a
 \code{\link[=sklearn_statistic]{sklearn_statistic()}}, or an R function of \code{X}, \code{Xk} and \code{y}, such as any \verb{knockoff::stat.*}. An R function
 gets numeric matrices without missing values or constant columns.}
 
-\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell from \code{y}.
-A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
+\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"ordinal"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell
+from \code{y}. A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
 
 \item{...}{For \code{knockoff_statistic()}, options of the statistic, such as \code{n_folds} or \code{n_estimators}.
 \code{stat.boosting()} takes those and the other arguments of \code{knockoff_statistic()}. For

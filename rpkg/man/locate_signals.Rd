@@ -19,12 +19,16 @@ locate_signals(X, ...)
   column_types = NULL,
   strata = NULL,
   exposure = NULL,
+  trials = NULL,
+  linear_offset = NULL,
   positions = NULL,
   n_jobs = NULL,
   progress = NULL,
   seed = NULL,
   clusters = NULL,
-  groups = NULL
+  groups = NULL,
+  weights = NULL,
+  treatment = NULL
 )
 
 \method{locate_signals}{formula}(
@@ -35,10 +39,13 @@ locate_signals(X, ...)
   exclude = NULL,
   strata = NULL,
   exposure = NULL,
+  trials = NULL,
+  linear_offset = NULL,
   subset = NULL,
   clusters = NULL,
   groups = NULL,
   weights = NULL,
+  treatment = NULL,
   na.action = NULL,
   contrasts = NULL
 )
@@ -53,8 +60,8 @@ missing are left out.}
 
 \item{fdr}{The target false discovery rate, among the sets.}
 
-\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell from \code{y}.
-A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
+\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"ordinal"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell
+from \code{y}. A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
 
 \item{covariates}{What to adjust for and never select: names or numbers of columns, or a data frame.}
 
@@ -62,9 +69,15 @@ A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \c
 
 \item{column_types}{Overrides of the inferred types, as in \code{\link[=vae_fit]{vae_fit()}}. Only \code{"categorical"} changes the model.}
 
-\item{strata}{For the Cox family, what gets a baseline hazard of its own: a column, or a label for each row.}
+\item{strata}{For the Cox family, what gets a baseline hazard of its own; for the binomial one, the matched sets.
+It is a column, or a label for each row.}
 
 \item{exposure}{For the Poisson family, each row's time at risk or size: a column, or a number for each row.}
+
+\item{trials}{For successes out of trials, the number of trials: a column, or a number for each row.}
+
+\item{linear_offset}{A term of the linear predictor with the slope 1, as \code{offset()} in a formula: a column, or a
+number for each row.}
 
 \item{positions}{Where the columns lie, for the plot and the table: a number for each, or a data frame with the
 column \code{position} and perhaps \code{chromosome}. Names, or row names, are matched with the names of the columns.
@@ -77,8 +90,7 @@ on it.}
 
 \item{seed}{A whole number. By default one is drawn from R's generator, so that \code{\link[=set.seed]{set.seed()}} decides.}
 
-\item{clusters, groups, weights}{Not supported; they are refused rather than ignored. \code{\link[=vae_test]{vae_test()}} takes the first
-two.}
+\item{clusters, groups, weights, treatment}{Refused rather than ignored. \code{\link[=vae_test]{vae_test()}} takes them.}
 
 \item{formula}{A formula with the outcome on the left and the candidate variables on the right. \code{strata()} and
 \code{offset()} mean what they do in \code{coxph()} and \code{\link[=glm]{glm()}}. Each column of a matrix is a candidate. The model finds

@@ -10,7 +10,7 @@
 \usage{
 \method{plot}{pyknock_selection}(x, kind = c("W", "frequency"), ...)
 
-\method{plot}{pyknock_test}(x, ...)
+\method{plot}{pyknock_test}(x, kind = NULL, ...)
 
 \method{plot}{pyknock_fit}(x, ...)
 
@@ -21,7 +21,8 @@
 \arguments{
 \item{x}{The object.}
 
-\item{kind}{For a selection: \code{"W"} with the threshold, or the selection \code{"frequency"} over the draws.}
+\item{kind}{For a selection: \code{"W"} with the threshold, or the selection \code{"frequency"} over the draws. For a
+test: the \code{"effects"}, or a treatment's effect in \code{"subgroups"}, which is the default if it has one.}
 
 \item{...}{Graphical arguments.}
 }

@@ -25,6 +25,10 @@ vae_select(X, ...)
   strata = NULL,
   exposure = NULL,
   clusters = NULL,
+  trials = NULL,
+  linear_offset = NULL,
+  weights = NULL,
+  treatment = NULL,
   knockoffs = NULL,
   statistic_args = list(),
   n_jobs = NULL,
@@ -42,7 +46,10 @@ vae_select(X, ...)
   exposure = NULL,
   clusters = NULL,
   subset = NULL,
+  trials = NULL,
+  linear_offset = NULL,
   weights = NULL,
+  treatment = NULL,
   na.action = NULL,
   contrasts = NULL
 )
@@ -52,8 +59,8 @@ vae_select(X, ...)
 
 \item{...}{Options of the generator; see \code{\link[=vae_fit]{vae_fit()}}.}
 
-\item{y}{The outcome: numbers, a factor, text, logicals, or a \code{\link[survival:Surv]{survival::Surv()}} object. Rows where it is
-missing train the generator and are left out of the statistic.}
+\item{y}{The outcome: numbers, a factor, text, logicals, a \code{\link[survival:Surv]{survival::Surv()}} object, or for the binomial family
+\code{cbind(successes, failures)}. Rows where it is missing train the generator and are left out of the statistic.}
 
 \item{fdr}{The target false discovery rate.}
 
@@ -64,8 +71,8 @@ missing train the generator and are left out of the statistic.}
 \code{\link[=sklearn_statistic]{sklearn_statistic()}}, or an R function of \code{X}, \code{Xk} and \code{y}, such as any \verb{knockoff::stat.*}. An R function
 gets numeric matrices without missing values or constant columns.}
 
-\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell from \code{y}.
-A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
+\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"ordinal"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell
+from \code{y}. A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
 
 \item{offset}{1 for knockoff+, which controls the FDR; 0 for the knockoff threshold, which controls a modified
 FDR.}
@@ -82,12 +89,20 @@ FDR.}
 \item{column_types}{Overrides of the inferred types, as a named vector: \code{"continuous"}, \code{"binary"}, \code{"count"},
 \code{"ordinal"}, \code{"categorical"} or \code{"zero_inflated"}.}
 
-\item{strata}{For the Cox family, what gets a baseline hazard of its own: a column, or a label for each row.}
+\item{strata}{For the Cox family, what gets a baseline hazard of its own; for the binomial one, the matched sets.
+It is a column, or a label for each row.}
 
 \item{exposure}{For the Poisson family, each row's time at risk or size: a column, or a number for each row.}
 
 \item{clusters}{Which rows belong together, such as a patient's visits: a column, or a label for each row.
 \code{\link[=vae_select]{vae_select()}} refuses them unless the rows of a cluster are unrelated in \code{X}, or the same throughout.}
+
+\item{trials}{For successes out of trials, the number of trials: a column, or a number for each row.}
+
+\item{linear_offset}{A term of the linear predictor with the slope 1, as \code{offset()} in a formula: a column, or a
+number for each row.}
+
+\item{weights, treatment}{Only \code{\link[=vae_test]{vae_test()}} takes them; here they are refused rather than ignored.}
 
 \item{knockoffs}{Ready-made knockoffs, or a list of draws, in place of a generator.}
 
@@ -98,14 +113,12 @@ FDR.}
 \item{seed}{A whole number. By default one is drawn from R's generator, so that \code{\link[=set.seed]{set.seed()}} decides.}
 
 \item{formula}{A formula with the outcome on the left and the candidate variables on the right. \code{strata()},
-\code{cluster()} and \code{offset()} mean what they do in \code{coxph()} and \code{\link[=glm]{glm()}}. A matrix term, such as \code{poly(x, 2)}, is
-judged as one variable.}
+\code{cluster()} and \code{offset()} mean what they do in \code{coxph()} and \code{\link[=glm]{glm()}}, and \code{(1 | id)} means \code{cluster(id)}. A
+matrix term, such as \code{poly(x, 2)}, is judged as one variable. Only \code{\link[=vae_test]{vae_test()}} takes interactions.}
 
 \item{data}{A data frame with the variables of \code{formula} and any \code{covariates}.}
 
 \item{subset}{The rows to use, as in \code{\link[=glm]{glm()}}.}
-
-\item{weights}{Not supported; it is refused rather than ignored.}
 
 \item{na.action}{By default, and with \code{na.pass}, rows with gaps are kept. \code{na.omit} and \code{na.exclude} leave them
 out, and \code{na.fail} refuses them. \code{options(na.action = )} is not consulted.}

@@ -22,6 +22,11 @@ vae_test(X, ...)
   strata = NULL,
   exposure = NULL,
   clusters = NULL,
+  trials = NULL,
+  linear_offset = NULL,
+  weights = NULL,
+  treatment = NULL,
+  interactions = NULL,
   working_correlation = "exchangeable",
   confidence = 0.95,
   n_jobs = NULL,
@@ -40,7 +45,10 @@ vae_test(X, ...)
   exposure = NULL,
   clusters = NULL,
   subset = NULL,
+  trials = NULL,
+  linear_offset = NULL,
   weights = NULL,
+  treatment = NULL,
   na.action = NULL,
   contrasts = NULL
 )
@@ -50,15 +58,15 @@ vae_test(X, ...)
 
 \item{...}{Options of the generator; see \code{\link[=vae_fit]{vae_fit()}}.}
 
-\item{y}{The outcome: numbers, a factor, text, logicals, or a \code{\link[survival:Surv]{survival::Surv()}} object. Rows where it is
-missing train the generator and are left out of the statistic.}
+\item{y}{The outcome: numbers, a factor, text, logicals, a \code{\link[survival:Surv]{survival::Surv()}} object, or for the binomial family
+\code{cbind(successes, failures)}. Rows where it is missing train the generator and are left out of the statistic.}
 
 \item{fdr}{The target false discovery rate.}
 
 \item{generator}{\code{"vae"}, \code{"catvae"}, \code{"gaussian"}, \code{"auto"}, or a result of \code{\link[=vae_fit]{vae_fit()}}.}
 
-\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell from \code{y}.
-A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
+\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"multinomial"}, \code{"ordinal"}, \code{"poisson"}, \code{"cox"}, or \code{"auto"} to tell
+from \code{y}. A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \code{Surv} outcome needs none.}
 
 \item{groups}{Columns to judge together: one label per column, a named list of column names or numbers, or
 \code{"auto"} for \code{\link[=find_groups]{find_groups()}}.}
@@ -70,15 +78,30 @@ A family of \code{\link[=glm]{glm()}}, such as \code{binomial}, also works. A \c
 \item{column_types}{Overrides of the inferred types, as a named vector: \code{"continuous"}, \code{"binary"}, \code{"count"},
 \code{"ordinal"}, \code{"categorical"} or \code{"zero_inflated"}.}
 
-\item{strata}{For the Cox family, what gets a baseline hazard of its own: a column, or a label for each row.}
+\item{strata}{For the Cox family, what gets a baseline hazard of its own; for the binomial one, the matched sets.
+It is a column, or a label for each row.}
 
 \item{exposure}{For the Poisson family, each row's time at risk or size: a column, or a number for each row.}
 
 \item{clusters}{Which rows belong together, such as a patient's visits: a column, or a label for each row.
 \code{\link[=vae_select]{vae_select()}} refuses them unless the rows of a cluster are unrelated in \code{X}, or the same throughout.}
 
+\item{trials}{For successes out of trials, the number of trials: a column, or a number for each row.}
+
+\item{linear_offset}{A term of the linear predictor with the slope 1, as \code{offset()} in a formula: a column, or a
+number for each row.}
+
+\item{weights}{Sampling or inverse-probability weights, and not frequencies: a column, or a number for each row. Give
+the sampling units as \code{clusters}.}
+
+\item{treatment}{The arms of a randomised trial: a column, or a label for each row. The first level is the control.}
+
+\item{interactions}{Without a formula, the interactions to test, such as \code{"a:b"} or \code{list(c("a", "b"))}. In the
+result they follow the columns of \code{X}.}
+
 \item{working_correlation}{With \code{clusters}, \code{"exchangeable"} or \code{"independence"}. Choose independence if \code{y} may
-depend on the \code{X} of another visit, or \code{X} on an earlier \code{y}. The Cox family always uses it.}
+depend on the \code{X} of another visit, or \code{X} on an earlier \code{y}. It is always used with \code{weights} or
+\code{treatment}, and for survival times, ordered classes and matched sets.}
 
 \item{confidence}{The level of the intervals. It changes neither the p-values nor the selection.}
 
@@ -89,14 +112,12 @@ depend on the \code{X} of another visit, or \code{X} on an earlier \code{y}. The
 \item{seed}{A whole number. By default one is drawn from R's generator, so that \code{\link[=set.seed]{set.seed()}} decides.}
 
 \item{formula}{A formula with the outcome on the left and the candidate variables on the right. \code{strata()},
-\code{cluster()} and \code{offset()} mean what they do in \code{coxph()} and \code{\link[=glm]{glm()}}. A matrix term, such as \code{poly(x, 2)}, is
-judged as one variable.}
+\code{cluster()} and \code{offset()} mean what they do in \code{coxph()} and \code{\link[=glm]{glm()}}, and \code{(1 | id)} means \code{cluster(id)}. A
+matrix term, such as \code{poly(x, 2)}, is judged as one variable. Only \code{\link[=vae_test]{vae_test()}} takes interactions.}
 
 \item{data}{A data frame with the variables of \code{formula} and any \code{covariates}.}
 
 \item{subset}{The rows to use, as in \code{\link[=glm]{glm()}}.}
-
-\item{weights}{Not supported; it is refused rather than ignored.}
 
 \item{na.action}{By default, and with \code{na.pass}, rows with gaps are kept. \code{na.omit} and \code{na.exclude} leave them
 out, and \code{na.fail} refuses them. \code{options(na.action = )} is not consulted.}
@@ -114,6 +135,8 @@ other variables clearly predict \code{y}, \code{hint} says so; otherwise it is \
 regression the effects come from, and \code{n_fitted} is the number of its rows. \code{adjusted_for} lists its curves and
 products. \code{added_terms} has their columns, with a row for each row of \code{X}, or is \code{NULL}. \code{confidence} is the
 level of the intervals.
+
+With a treatment, \code{subgroups} has its effect in all rows, and then in the subgroups of the leading variables.
 }
 \description{
 Tests whether \code{y} depends on each variable given all the others, by an asymptotic, doubly robust score
@@ -129,6 +152,17 @@ The effects come from one regression on all variables, which the result's \code{
 \code{model} says what was done, such as Firth's correction where events are few. A variable that separates \code{y}, as a
 level without events does, gets a note and a one-sided interval.
 }
+\section{Trials, surveys and matched studies}{
+
+With \code{treatment}, each variable is tested for whether it modifies the treatment's effect, given the others. That is
+judged on the family's scale: a difference in means, or an odds, rate or hazard ratio. \code{plot()} then shows the effect
+in subgroups.
+
+In a formula, \code{a * b} is tested given its main effects, which are coded as in \code{\link[=glm]{glm()}}. A binomial outcome with
+\code{strata()} is fitted as by \code{survival::clogit()}. \code{family = "ordinal"} is proportional odds, with the signs of
+\code{MASS::polr()}. \code{cbind(k, n - k)} allows over-dispersion. \code{weights} are those of \code{survey::svyglm()}.
+}
+
 \section{Contrasts}{
 
 A factor is judged as a whole, and its levels are compared with the first. Contrasts that compare each level with
@@ -145,6 +179,11 @@ result <- vae_test(Sepal.Length ~ ., iris, seed = 1)
 result
 plot(result)
 effects_table(result)
+\donttest{
+vae_test(breaks ~ wool * tension, warpbreaks, family = poisson, seed = 1)
+vae_test(cbind(ncases, ncontrols) ~ ., esoph, family = binomial, seed = 1)
+vae_test(case ~ spontaneous + induced + strata(stratum), infert, seed = 1)
+}
 \dontshow{\}) # examplesIf}
 }
 \seealso{
