@@ -19,8 +19,8 @@ _FITS = """function(Z, y, family, rows) {
   strata <- survival::strata
   coxph <- survival::coxph
   Surv <- survival::Surv
-  terms <- c("Z", if (!is.null(rows$linear_offset)) "offset(linear_offset)", if (!is.null(rows$strata)) "strata(strata)")
-  model <- reformulate(terms, "y")
+  specials <- c(linear_offset = "offset(linear_offset)", strata = "strata(strata)")
+  model <- reformulate(c("Z", specials[names(specials) %in% names(rows)]), "y")
   quasi <- switch(family, gaussian = gaussian(), binomial = quasibinomial(), poisson = quasipoisson())
   units <- if (is.null(rows$clusters)) d$.row else d$clusters
   fit <- suppressWarnings(if (family == "cox") {
@@ -32,7 +32,7 @@ _FITS = """function(Z, y, family, rows) {
     survival::clogit(model, d)
   } else {
     switch(family,
-      ordinal = MASS::polr(model, d, start = c(0 * Z[1, ], qlogis(head(cumsum(table(y)), -1) / length(y))), Hess = TRUE),
+      ordinal = MASS::polr(model, d, start = c(0 * Z[1, ], seq_along(unique(y)[-1])), Hess = TRUE),
       multinomial = nnet::multinom(model, d, trace = FALSE, Hess = TRUE, reltol = 1e-12, maxit = 1000),
       glm(model, if (is.null(rows$trials)) family else quasi, d)
     )

@@ -3,7 +3,7 @@
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 packages="bit64 broom callr doParallel generics ggplot2 glmnet haven jsonlite knitr lintr Matrix mice ranger reticulate"
-packages="$packages rmarkdown survival testthat tibble withr"
+packages="$packages rmarkdown survey survival testthat tibble withr"
 packages_of_knockoff="corpcor gtools RSpectra"
 
 missing() {

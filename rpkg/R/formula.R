@@ -14,14 +14,15 @@ formula_arguments <- function(formula, data, subset, family, frame, on_interacti
   if (is.character(given$covariates)) {
     for (name in intersect(setdiff(given$covariates, names(X)), names(data))) X[[name]] <- data[[name]]
   }
-  given <- with_specials(given, model, data, nrow(X))
+  given <- with_specials(given, model, data, nrow(X), all.vars(formula[[3]]))
   used <- c(attr(given, "used"), setdiff(attr(by_row, "used"), all.vars(formula)))
   X <- set_contrasts(X[setdiff(names(X), used)], frame$contrasts)
   if (length(model$interactions) && !is.null(given$treatment)) {
     fail("`treatment` tests its interaction with every variable. List the variables alone, as in `y ~ .`.")
   }
   # A dot also crosses the columns that gave weights or the like.
-  model$interactions <- Filter(function(parents) !any(parents %in% setdiff(used, all.vars(formula))), model$interactions)
+  unasked <- setdiff(used, all.vars(formula))
+  model$interactions <- Filter(function(parents) !any(parents %in% unasked), model$interactions)
   if (length(model$interactions)) given$interactions <- model$interactions
   arguments <- c(list(y = model$frame[[1]]), split_matrices(X, given))
   if ("offset" %in% model$role) arguments <- with_offset(arguments, family_name(family, arguments$y))
@@ -55,7 +56,9 @@ read_formula <- function(formula, data, on_interactions) {
   terms <- stats::terms(formula, data = if (length(folded)) data[-unlist(folded)] else data)
   if (!length(attr(terms, "order"))) fail("`formula` must list variables on its right, as in `y ~ .`.")
   if (any(attr(terms, "order") > 1)) {
-    if (!is.null(on_interactions)) fail(paste("`formula` must list variables only, without interactions.", on_interactions))
+    if (!is.null(on_interactions)) {
+      fail(paste("`formula` must list variables only, without interactions.", on_interactions))
+    }
     terms <- stats::terms(formula, data = data)
     folded <- list()
   }
@@ -123,72 +126,6 @@ refuse_status <- function(warning) {
   if (grepl("Invalid status value", conditionMessage(warning))) {
     fail(paste("The event's coding is unclear.", on_competing_risks))
   }
-}
-
-# The `row_arguments` of a formula method's `frame`. As in glm(), each may be an expression in the columns of `data`.
-# Only for `weights` do those come before the caller's own variables. The attribute "used" names the columns.
-row_values <- function(frame, data) {
-  used <- NULL
-  values <- sapply(row_arguments, simplify = FALSE, function(name) {
-    written <- eval(call("substitute", as.name(name)), frame)
-    columns <- intersect(all.vars(written), colnames(data) %||% names(data))
-    if (!length(columns)) {
-      return(frame[[name]])
-    }
-    own <- function() tryCatch(list(frame[[name]]), error = function(e) NULL)
-    found <- if (name != "weights" || "$" %in% all.names(written)) own()
-    if (length(found) && !is.function(found[[1]])) {
-      return(found[[1]])
-    }
-    if (is.name(written)) {
-      return(columns)
-    }
-    used <<- c(used, columns)
-    eval(written, as.list(as.data.frame(data)[columns]), environment(frame$formula))
-  })
-  structure(values, used = used)
-}
-
-with_specials <- function(given, model, data, n) {
-  used <- NULL
-  for (argument in row_arguments) {
-    special <- names(which(special_arguments == argument))
-    value <- given[[argument]]
-    terms <- lapply(model$frame[model$role %in% special], plain)
-    if (length(terms)) {
-      if (!is.null(value)) fail(sprintf("Give %s() in the formula or `%s`, not both.", special, argument))
-      given[[argument]] <- special_value(special, terms)
-    } else if (names_columns(value, data, n)) {
-      given[[argument]] <- as.data.frame(data)[value]
-      used <- c(used, value)
-    }
-  }
-  structure(given, used = used)
-}
-
-special_value <- function(special, terms) {
-  if (special == "cluster" && length(terms) > 1) fail("A formula can have only one cluster() or (1 | id) term.")
-  if (special == "offset") Reduce(`+`, terms) else interaction(terms, drop = TRUE)
-}
-
-names_columns <- function(value, data, n) is.character(value) && length(value) < n && all(value %in% names(data))
-
-# For counts, an offset() is the log of an exposure, which may be zero. From numbers it is subtracted, so that any
-# statistic can take them.
-with_offset <- function(arguments, family) {
-  y <- plain_outcome(arguments$y)
-  numbers <- is.numeric(y) && NCOL(y) == 1 && length(unique(stats::na.omit(y))) > 2 && is.null(arguments$trials)
-  if (NCOL(arguments$linear_offset) > 1) fail("offset() must have one number for each row, and not a matrix.")
-  offset <- as.vector(arguments$linear_offset)
-  if (family == "poisson") {
-    if (!is.null(arguments$exposure)) fail("Give offset() in the formula or `exposure`, not both.")
-    arguments$exposure <- exp(offset)
-  } else if (family == "gaussian" || family == "auto" && numbers) {
-    arguments$y <- y - offset
-  } else {
-    return(replace(arguments, "linear_offset", list(offset)))
-  }
-  arguments[names(arguments) != "linear_offset"]
 }
 
 # Returns `given` with the table X, in which each matrix term has become a group of columns.

@@ -16,8 +16,8 @@ plain_outcome <- function(y) {
 }
 
 on_competing_risks <- paste(
-  "Competing risks are not supported as they are. For the hazard of one cause, use Surv(time, status == cause). For its",
-  "cumulative incidence, give vae_test() the rows and the weights from survival::finegray()."
+  "Competing risks are not supported as they are. For the hazard of one cause, use Surv(time, status == cause).",
+  "For its cumulative incidence, give vae_test() the rows and the weights from survival::finegray()."
 )
 
 check_survival <- function(type) {

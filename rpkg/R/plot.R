@@ -78,8 +78,9 @@ plot.pyknock_test <- function(x, kind = NULL, ...) {
 # A test's forest plot, on the scale that is shown. The open end of an interval lies at the `limits` of the axis.
 forest_of <- function(x, kind = NULL) {
   kinds <- c(if (!is.null(x[["treatment"]])) "subgroups", "effects")
-  if (!isTRUE((kind %||% kinds[1]) %in% kinds)) fail(sprintf("For this test, `kind` must be one of %s.", listing(kinds)))
-  of_subgroups <- (kind %||% kinds[1]) == "subgroups"
+  kind <- kind %||% kinds[1]
+  if (!isTRUE(kind %in% kinds)) fail(sprintf("For this test, `kind` must be one of %s.", listing(kinds)))
+  of_subgroups <- kind == "subgroups"
   rows <- if (of_subgroups) x$subgroup_forest else x$forest
   name <- if (of_subgroups) x$treatment_ratio else x$ratio
   if (!nrow(rows)) fail("No effect was estimated, so there is nothing to plot.")

@@ -14,7 +14,7 @@ interactions_in <- function(terms, names, role, candidate) {
     if (!all(candidate[parents])) next
     if (!all(utils::combn(parents, length(parents) - 1, paste, collapse = " ") %in% keys)) {
       crossed <- paste(rownames(inside)[parents], collapse = " * ")
-      fail(sprintf("The term `%s` is tested given its main effects, which the formula lacks. Write `%s`.", label, crossed))
+      fail(sprintf("`%s` is tested given its main effects, which the formula lacks. Write `%s`.", label, crossed))
     }
     found[[label]] <- names[parents]
   }
@@ -58,5 +58,6 @@ as_cluster <- function(term) {
     "(%s) is taken as cluster(%s). Effects are population averages, and not those within one %s as in a mixed model.",
     deparse1(term), deparse1(groups), deparse1(groups)
   ))
-  call("cluster", if (function_in(groups) == ":") as.call(c(quote(strata), lapply(all.vars(groups), as.name))) else groups)
+  if (function_in(groups) == ":") groups <- as.call(c(quote(strata), lapply(all.vars(groups), as.name)))
+  call("cluster", groups)
 }

@@ -68,8 +68,8 @@ vae_test <- function(X, ...) {
 vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto", ..., groups = NULL,
                              covariates = NULL, exclude = NULL, column_types = NULL, strata = NULL, exposure = NULL,
                              clusters = NULL, trials = NULL, linear_offset = NULL, weights = NULL, treatment = NULL,
-                             interactions = NULL, working_correlation = "exchangeable", confidence = 0.95, n_jobs = NULL,
-                             progress = NULL, seed = NULL) {
+                             interactions = NULL, working_correlation = "exchangeable", confidence = 0.95,
+                             n_jobs = NULL, progress = NULL, seed = NULL) {
   refuse_formula_only(...names())
   outcome <- as_outcome(y, substitute(y))
   columns <- columns_for_python(X, groups, covariates, column_types, exclude)

@@ -36,7 +36,7 @@ def test_covariates_given_by_their_values_keep_no_column(covariates):
 
 def test_it_has_the_arguments_that_locate_honours():
     others = set(inspect.signature(locate).parameters) ^ set(LocateSelector().get_params())
-    assert others == {"X", "y", "progress", "clusters", "groups"}
+    assert others == {"X", "y", "progress", "clusters", "groups", "weights", "treatment"}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -81,6 +81,7 @@ def test_every_family_finds_a_line_and_a_factor(family, X, rng):
         "multinomial": np.argmax(np.c_[1.5 * eta, np.zeros((N, 2))] + rng.gumbel(size=(N, 3)), axis=1),
         "poisson": rng.poisson(np.exp(eta / 2)),
         "cox": np.c_[rng.exponential(np.exp(-eta)), rng.uniform(size=N) < 0.7],
+        "ordinal": np.digitize(eta + rng.logistic(size=N), [-1, 1]),
     }[family]
     result = pyknock.locate(X, y, family=family, random_state=0)
     assert sure(result) == [["a"], ["b"]]
@@ -234,7 +235,7 @@ def test_progress_is_shown_when_asked_for(X, capsys):
         ({"clusters": np.arange(N) // 3}, "cannot honour `clusters`"),
         ({"groups": "auto"}, "cannot honour `groups`"),
         ({"strata": np.arange(N) % 2}, "`strata` needs"),
-        ({"weights": np.ones(N)}, "no argument 'weights'"),
+        ({"weights": np.ones(N)}, "cannot honour `weights`"),
         ({"fdr": 1}, "`fdr` must be"),
         ({"n_jobs": 0}, "`n_jobs` must be"),
         ({"positions": [1, 2]}, "`positions` has 2 entries"),

@@ -33,6 +33,7 @@ def outcome(family, eta, rng):
         "gaussian": eta + rng.normal(size=len(eta)),
         "binomial": eta + rng.logistic(size=len(eta)) > 0,
         "multinomial": np.array(list("abc"))[np.digitize(eta + rng.logistic(size=len(eta)), [-1, 1])],
+        "ordinal": np.digitize(eta + rng.logistic(size=len(eta)), [-1, 1]),
         "poisson": rng.poisson(np.exp(eta / 2)),
         "cox": pd.DataFrame({"time": np.minimum(time, end), "event": time < end}),
     }[family]

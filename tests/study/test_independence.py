@@ -53,6 +53,8 @@ def outcome(eta, family, rng):
         return np.c_[np.minimum(time, end), time < end]
     if family == "multinomial":
         return np.argmax(np.c_[eta, -eta, 0 * eta] + rng.gumbel(size=(len(eta), 3)), axis=1)
+    if family == "ordinal":
+        return np.digitize(eta + rng.logistic(size=len(eta)), [-1, 0, 1])
     if family == "poisson":
         return rng.poisson(np.exp(eta / 2))
     return 1 * (eta + rng.logistic(size=len(eta)) > 0) if family == "binomial" else eta + rng.normal(size=len(eta))

@@ -88,7 +88,7 @@ def test_strata_and_exposure_take_away_what_they_explain(method):
         (np.c_[TIME, TIME, EVENT], {"family": "cox"}, "not after the start"),
         (SURVIVAL, {}, 'family="cox"'),
         (TIME, {"family": "cox"}, "time and then event"),
-        (TIME, {"strata": EVENT}, '`strata` needs `family="cox"`'),
+        (TIME, {"strata": EVENT}, '`strata` needs `family="binomial"` or `family="cox"`'),
         (COUNTS, {"exposure": YEARS}, '`exposure` needs `family="poisson"`'),
         (COUNTS - 1, {"family": "poisson"}, "needs counts"),
         (COUNTS, {"family": "poisson", "exposure": np.log(YEARS)}, "not their logs"),

@@ -38,8 +38,6 @@ test_that("outcomes that are not supported are refused by name", {
   expect_error(vae_test(survival::Surv(time, factor(cause)) ~ v1, frame), "Competing risks")
   expect_error(vae_test(survival::Surv(time, cause) ~ v1, frame), "coding is unclear")
   expect_error(vae_test(survival::Surv(time, time + 1, type = "interval2") ~ v1, frame), "interval censoring")
-  expect_error(vae_test(time ~ v1, frame, weights = years), "`weights` are not supported")
-  expect_error(vae_test(death ~ v1 + offset(years), frame), "offset\\(\\) needs")
   expect_error(vae_test(death ~ v1, frame, family = binomial("probit")), "probit link")
   expect_error(vae_test(frame, death ~ v1), "formula comes first")
 })
@@ -76,7 +74,7 @@ test_that("every row argument reaches Python from a table or a formula, and foll
   frame <- data.frame(simulate(60)$X[, 1:3], extra = replace(rep(1:6, 10), 25, NA))
   y <- simulate(60)$y
   for (method in c(vae_select, vae_test)) {
-    for (argument in pyknock:::row_arguments) {
+    for (argument in setdiff(pyknock:::row_arguments, if (identical(method, vae_select)) c("weights", "treatment"))) {
       # Only Python looks for gaps, and it says in which row the first one is.
       gap <- function(row) sprintf("`%s` is missing in 1 rows, first in row %d\\.", argument, row)
       for (value in list("extra", frame$extra)) {

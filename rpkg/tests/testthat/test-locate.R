@@ -116,7 +116,7 @@ test_that("what locate_signals() cannot honour is refused by name", {
   refused(locate_signals(frame[1:8], frame$y, 0.1, "auto", "v1"), "needs a name")
   refused(locate_signals(frame, y ~ .), "`locate_signals(y ~ ., data)`")
   refused(locate_signals(y ~ ., frame, clusters = id), "cannot honour `clusters`")
-  refused(locate_signals(y ~ ., frame, weights = id), "`weights` are not supported")
+  refused(locate_signals(y ~ ., frame, weights = id), "cannot honour `weights`")
   refused(locate_signals(y ~ ., frame, generator = "vae"), "cannot honour `generator`")
   refused(locate_signals(y ~ ., frame, epochs = 2), "no argument `epochs`")
   refused(locate_signals(y ~ . + survival::cluster(id), frame), "`survival::cluster(id)`")
