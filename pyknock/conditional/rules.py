@@ -23,8 +23,8 @@ from pyknock.families.base import SingleIndex
 # A judgement, checked by benchmarks.real: a column offers about so many thresholds that differ in effect. Each column
 # that a rule asks about must pay for the search among them all, or chance rules would use up a true variable's power.
 _CUTS = 4
-# Judgements, checked by benchmarks.modifiers. A rule that is not judged on held-out rows pays for more thresholds. Trees
-# are grown so often for one model of y.
+# Judgements, checked by benchmarks.modifiers. A rule that is not judged on held-out rows pays for more thresholds.
+# Trees are grown so often for one model of y.
 _ALL_CUTS, _ROUNDS = 100, 6
 _HELD_OUT = 4.5  # A judgement, checked by benchmarks.nulls: what the best z-scores of the two halves must add up to.
 

@@ -17,7 +17,7 @@ from pyknock.conditional.forward import stable_inverse
 from pyknock.conditional.outcome import Model, fit
 from pyknock.families.base import SingleIndex
 from pyknock.families.remembering import remembering_last
-from pyknock.families.variance import Noise, NullLaw
+from pyknock.families.variance import Noise, NullLaw, at_least
 from pyknock.families.working import Working
 
 # A judgement: the precision of a normal prior on each standardised prognostic slope. It only keeps them finite.
@@ -93,14 +93,26 @@ class Modified(SingleIndex):
     def noise(
         self, working: Working, directions: np.ndarray, residual: np.ndarray, dof: float
     ) -> tuple[np.ndarray, float]:
-        return (residual, dof) if self.inner.rao else super().noise(working, directions, residual, dof)
+        """From the residual before the adjustment for other modifiers, which would fit the rows of most leverage."""
+        return self.inner.noise(working, directions, working.residual, len(residual) - 1)
 
     def null_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
+        """The variance that randomisation gives the scores, whatever the prognosis has missed or overfitted.
+
+        That fit does not see the arms, so it takes nothing from the variance of the terms. What it misses in numbers,
+        counts or times is unequal noise, which a sandwich allows for.
+        """
         assert isinstance(working, ModifiedWorking)
         contrast = self.contrast
-        law = self.inner.null_law(working.inner, working.lifted(directions), noise / contrast, max(dof - self.spent, 1))
+        products, noise = directions * contrast, noise / contrast
+        root = np.linalg.cholesky(working.inner.gram(products))
+        law = self.inner.null_law(working.inner, np.linalg.solve(root, products), noise, dof)
+        covariance = root @ law.covariance @ root.T
+        if not self.inner.rao:
+            shares = working.inner.contributions(products, noise)
+            covariance = at_least(shares @ shares.T, covariance)
         shape = Noise(law.noise.variance * contrast**2, law.noise.skew * contrast, law.noise.jump * np.abs(contrast))
-        return replace(law, noise=shape)
+        return NullLaw(covariance * (1.0 if self.linear else self.overfitting(0)), law.dof, shape)
 
     def dispersion(self, working: Working) -> float:
         return self.inner.dispersion(Working(working.residual / self.contrast, working.weights / self.contrast**2))
