@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from pyknock.families.base import SingleIndex
-from pyknock.families.variance import NullLaw, at_least, weighted_law
+from pyknock.families.variance import NullLaw, at_least, weighted_law, weighting_factors
 from pyknock.families.working import Working
 
 _MAX_CORRELATION = 0.95  # A judgement. It bears on power alone: the sandwich is right for any working correlation.
@@ -134,17 +134,26 @@ class Clustered(SingleIndex):
         ``noise`` can have the tested directions fitted in every family: unfitted, they cost few clusters their power.
         """
         dof = max(dof - self.spent, 1)
-        inner = self._inner_law(working, directions, noise, dof)
-        sandwich, dof = self._sandwich(working, directions, noise, dof)
-        return NullLaw(at_least(sandwich, _LEAST_SHARE * inner.covariance), dof, inner.noise)
+        factors = weighting_factors(working, self.prior) if self.weighted else self.prior
+        inner = self._inner_law(working, directions, noise, dof, factors)
+        sandwich, own_dof = self._sandwich(working, directions, noise, dof, factors)
+        floor = _LEAST_SHARE * inner.covariance
+        covariance = at_least(sandwich, floor)
+        if len(self.members.sizes) == len(noise):
+            # The floor of single rows is all but known, so only the share of the variance above it is uncertain.
+            uncertain = 1 - np.trace(np.linalg.solve(covariance, floor)) / len(floor)
+            own_dof = min(own_dof / max(uncertain, 1 - _LEAST_SHARE), max(dof, own_dof))
+        return NullLaw(covariance, own_dof, inner.noise)
 
-    def _inner_law(self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float) -> NullLaw:
+    def _inner_law(
+        self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float, factors: np.ndarray
+    ) -> NullLaw:
         """The law of the scores if all rows of a cluster have the one correlation.
 
         Whitened rows are then uncorrelated, and each keeps 1 - correlation of its variance.
         """
         if not isinstance(working, ClusteredWorking):
-            own_law = partial(weighted_law, prior=self.prior) if self.weighted else self.inner.null_law
+            own_law = partial(weighted_law, factors=factors) if self.weighted else self.inner.null_law
             law = own_law(working, directions, noise, dof)
             root = np.linalg.cholesky(self._design_effect(working, directions))
             return replace(law, covariance=root @ law.covariance @ root.T)
@@ -159,7 +168,7 @@ class Clustered(SingleIndex):
         return (1 - self.correlation) * np.eye(len(directions)) + self.correlation * sums @ sums.T
 
     def _sandwich(
-        self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float
+        self, working: Working, directions: np.ndarray, noise: np.ndarray, dof: float, factors: np.ndarray
     ) -> tuple[np.ndarray, float]:
         """The sandwich covariance of the scores of orthonormal ``directions``, and its degrees of freedom.
 
@@ -168,7 +177,7 @@ class Clustered(SingleIndex):
         """
         scores = self.members.sums(working.contributions(directions, noise))
         information = working.weigh(directions) * directions
-        leverage, shares = (np.maximum(self.members.sums(information * each), 0) for each in (1, self.prior))
+        leverage, shares = (np.maximum(self.members.sums(information * each), 0) for each in (1, factors))
         scores /= np.sqrt(1 - np.minimum(leverage.sum(axis=0), 0.75))
         count = float(np.min(shares.sum(axis=1) ** 2 / np.sum(shares**2, axis=1)))
         left_over = max(count - len(directions), 0.5)

@@ -14,6 +14,7 @@ from pyknock.families.working import Working
 # variances of any kind raise the kurtosis, so the number falls as the z-score of that rises.
 _CHANCE, _KURTOSIS = (2.0, 0.5), (1.0, 3.0)
 OVERDISPERSED = 2.33  # A z-score that one outcome in a hundred exceeds if it has the variance of its likelihood.
+_POWERS = np.linspace(0, 1, 3)
 _LEAST_DISPERSION = 0.6  # A judgement: less than this is more likely overfitting.
 
 
@@ -67,15 +68,26 @@ def shrunken_dispersion(noise: np.ndarray, variances: np.ndarray, dof: float) ->
     return float(np.clip(noise @ noise / variances.sum() * len(noise) / dof, _LEAST_DISPERSION, 1))
 
 
-def weighted_law(working: Working, directions: np.ndarray, noise: np.ndarray, dof: float, prior: np.ndarray) -> NullLaw:
-    """For rows with the sampling weights ``prior``, which enter the curvature once but the variance twice.
+def weighting_factors(working: Working, prior: np.ndarray) -> np.ndarray:
+    """Each row's variance over its curvature, up to a common factor, under the sampling weights ``prior``.
 
-    It assumes that the weights say nothing about the size of a residual, so it serves only to bound a sandwich.
+    A weight enters the curvature once and the variance twice, so that is the weight itself. But where rows were sampled
+    for their y, heavy rows have small residuals. So it is the power of the weight, from 0 to 1, at which the variances
+    lie as far towards the heavy rows as the squared residuals do.
     """
-    variances, white = working.weights * prior, working.whitened(directions)
+    logs, squares = np.log(prior), working.residual**2 + 1e-300
+    variances = working.weights * np.exp(np.outer(_POWERS, logs))
+    return np.exp(logs * np.interp(logs @ squares / squares.sum(), variances @ logs / variances.sum(axis=1), _POWERS))
+
+
+def weighted_law(
+    working: Working, directions: np.ndarray, noise: np.ndarray, dof: float, factors: np.ndarray
+) -> NullLaw:
+    """For rows with these `weighting_factors`. It is only a model of the variance, which serves to bound a sandwich."""
+    variances, white = working.weights * factors, working.whitened(directions)
     scale = noise @ noise / variances.sum() * len(noise) / dof + 1e-300
     errors = noise * np.sqrt(len(noise) / dof / scale)
-    return NullLaw(scale * (white * prior) @ white.T, dof, Noise.like(errors, variances))
+    return NullLaw(scale * (white * factors) @ white.T, dof, Noise.like(errors, variances))
 
 
 def sandwich(directions: np.ndarray, errors: np.ndarray) -> np.ndarray:
