@@ -175,6 +175,8 @@ class Ordinal(SingleIndex):
             closing = np.max(-2 * np.diff(step) / np.diff(cuts[1:-1]), initial=1)
             cuts[1:-1] += step / max(closing, np.abs(step).max() / _LONGEST_STEP)
         residual, weights = self.prior * (below.sum(axis=0) - 1), np.maximum(densities.sum(axis=0), 1e-12)
+        # The step that was not taken makes the residuals sum to zero. A constant has no curvature to bear any less.
+        residual += np.sum(densities * np.r_[0, step, 0][[self.codes, self.codes + 1]], axis=0)
         return OrdinalWorking(residual, weights, eta, self.codes, self.prior, cuts, below, inverse)
 
     def _by_cut(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
