@@ -88,7 +88,7 @@ def make_y(family: str, level: np.ndarray, events: float) -> np.ndarray:
         return level if events >= 0.5 else above
     if family == "cox":
         return np.c_[1 / (1 + above), above > 0]
-    if family == "multinomial":
+    if family in ("multinomial", "ordinal"):
         return np.digitize(level, np.quantile(level, 1 - events * np.array([1.5, 0.9, 0.4])))
     return {"binomial": np.sign, "poisson": np.ceil}[family](above)
 

@@ -25,7 +25,7 @@ from pyknock.study.problem import read_problem
 TREATMENTS = {"treatment, numbers": "gaussian", "treatment, binary": "binomial", "treatment, survival": "cox"}
 NAMES = (*studies.STUDIES, *TREATMENTS)
 SLOPES = np.array([0.4, -0.3, 0.2, 0, 0, 0, 0, 0])
-_ROWS, _PAIR, _BATCH, _REPEATS = 1000, (0, 3), 50, 5
+_ROWS, _PAIR, _BATCH, _REPEATS = 1000, (0, 3), 50, 2
 
 
 @cache
@@ -120,7 +120,7 @@ def main() -> None:
     parser = store.parser(__doc__)
     parser.add_argument("--parts", nargs="+", choices=["effects", "time"], default=["effects", "time"])
     parser.add_argument("--tables", nargs="+", default=designs.TABLES[:2])
-    parser.add_argument("--outcomes", type=int, default=500)
+    parser.add_argument("--outcomes", type=int, default=300)
     options = parser.parse_args()
     warnings.simplefilter("ignore", pyknock.KnockoffWarning)
     folder = options.runs / f"design-effects-{options.seed}"

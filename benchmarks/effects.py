@@ -76,7 +76,7 @@ case_of = cache(Case)
 
 
 def outcome(family: str, eta: np.ndarray, rng: np.random.Generator) -> Response:
-    """With the linear predictor ``eta``. A multinomial has it for its rarest class against the two others."""
+    """With the linear predictor ``eta``. A multinomial has it for its rarest class against either other."""
     if family == "gaussian":
         return read_response(eta + 2 * rng.standard_normal(len(eta)))
     if family == "poisson":
@@ -86,7 +86,7 @@ def outcome(family: str, eta: np.ndarray, rng: np.random.Generator) -> Response:
     share = _EVENTS if family == "binomial" else _EVENTS / 2
     intercept = optimize.brentq(lambda a: special.expit(a + eta).mean() - share, -50, 50)
     y = rng.random(len(eta)) < special.expit(intercept + eta)
-    return read_response(y if family == "binomial" else np.where(y, "a", rng.choice(["b", "c"], len(y))))
+    return read_response(y if family == "binomial" else np.where(y, "c", rng.choice(["a", "b"], len(y))))
 
 
 def one_batch(
@@ -98,7 +98,7 @@ def one_batch(
         counts = np.zeros((3, len(case.lines)))
         for _ in range(_BATCH):
             effects = case.test(outcome(family, case.slopes @ case.values, rng)).effects.table
-            effects = effects[effects.term.str.contains("y: a vs")] if family == "multinomial" else effects
+            effects = effects[effects.term.str.contains("y: c vs a")] if family == "multinomial" else effects
             if len(effects):
                 covered = (effects.lower <= case.slopes) & (case.slopes <= effects.upper)
                 same = np.abs(effects.effect - effects.regression) < 0.01 * effects.se
