@@ -50,9 +50,9 @@ def forest(
     if ratio:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter("{x:g}")
-        narrow = np.nanmax(drawn, initial=1) < 10 * np.nanmin(drawn, initial=1)
-        ax.xaxis.set_minor_formatter("{x:g}" if narrow else "")
-        ax.xaxis.set_minor_locator(LogLocator(subs=(1.5, 2, 3, 5, 7)))
+        span = np.nanmax(drawn, initial=1) / np.nanmin(drawn, initial=1)
+        ax.xaxis.set_minor_formatter("{x:g}" if span < 300 else "")
+        ax.xaxis.set_minor_locator(LogLocator(subs=(1.5, 2, 3, 5, 7) if span < 10 else (2, 5)))
     ax.set_yticks(at, [short_text(label, 45) for label in rows.label])
     if of_subgroups:
         ax.set_xlabel(f"the treatment's {ratio or 'difference in means'} with {interval}")

@@ -12,11 +12,12 @@ from pyknock.conditional.row_order import in_own_order
 from pyknock.conditional.table import check_confidence
 from pyknock.conditional.treatment.subgroups import subgroup_effects
 from pyknock.conditional.trials import ConditionalMethod
-from pyknock.data import ColumnTypes
+from pyknock.data import ColumnTypes, Response
 from pyknock.data.table import column_labels
+from pyknock.families.reading import family_of
 from pyknock.study.description import WORKING_CORRELATIONS, Description
 from pyknock.study.hint import hint_for
-from pyknock.study.interactions import read_interactions, with_interactions
+from pyknock.study.interactions import read_interactions, warn_of_products, with_interactions
 from pyknock.study.reading import read_study
 from pyknock.study.simulation import choose_generator
 
@@ -101,6 +102,7 @@ def conditional_test(
     products = read_interactions(problem, interactions, column_labels(X))
     if products and study.treatment:
         raise ValueError("`treatment` tests its interaction with every variable, so it cannot take `interactions` too.")
+    warn_of_products(problem)
     extended = with_interactions(problem, products)
 
     if isinstance(generator, str) and generator == "auto":
@@ -122,7 +124,7 @@ def conditional_test(
         n_rows=len(rows),
         seed=seed,
         n_clusters=int(response.by_row["clusters"].max()) + 1 if "clusters" in response.by_row else None,
-        working_correlation=None if clusters is None else working_correlation if weights is None else "independence",
+        working_correlation=None if clusters is None else _correlation_used(working_correlation, response),
         about=study.about,
         n_events=study.n_events,
     )
@@ -131,3 +133,8 @@ def conditional_test(
         result.treatment, result.arms = study.treatment, response.arms
         result.subgroups = subgroup_effects(problem, rows, response, evidence.pvalues, result.selected, confidence)
     return result
+
+
+def _correlation_used(asked_for: str, response: Response) -> str:
+    weighs_rows = all(family.row_by_row and not family.weighted for _, family in family_of(response).comparisons())
+    return asked_for if weighs_rows and not response.arms else "independence"

@@ -56,7 +56,7 @@ class ConditionalTestResult(Selected):
         n_rows: The number of rows that have an outcome.
         classes: The levels of a binomial, multinomial or ordinal outcome.
         n_clusters: The number of ``clusters``, if they were given.
-        working_correlation: The one that was asked for, if there are clusters.
+        working_correlation: The one that was used, if there are clusters.
         skipped: Sentences on the safeguards that the table was too large for, in whole or in part.
         hint: If little was selected but the other variables clearly predict y, sentences that say so; else ``None``.
         seed: Pass it as ``random_state`` to repeat the analysis.

@@ -108,6 +108,7 @@ def _events(status: pd.Series, first: pd.Series) -> np.ndarray:
     if len(codes) <= 10:
         raise ValueError(
             f"The event column of y holds {listing(codes)}. Competing risks are not supported. For the hazard of "
-            "one cause, code it 1 and everything else 0."
+            "one cause, code it 1 and everything else 0. For its cumulative incidence, give the weighted rows of Fine "
+            "and Gray's model to `conditional_test`."
         )
     raise ValueError(f"The last column of y holds times, not events. Interval censoring is not supported. {fix}")

@@ -36,6 +36,11 @@ class EstimatorStatistic:
         design = prepare(X, Xk, y, family, random_state, **roles).for_learner()
         if len(design.response.classes) > 2 and not self.classifies:
             raise ValueError(f"y has unordered classes, but {type(self.estimator).__name__} is not a classifier.")
+        if self.classifies and not design.response.classes:
+            raise ValueError(
+                f"This outcome reaches a learner as numbers, so {type(self.estimator).__name__} cannot take it. "
+                "Use a regressor."
+            )
         importance = None if self.importance == "permutation" else self._read(design)
         first, second = design.pool(self._permute(design) if importance is None else importance)
         return design.unswap(first - second)

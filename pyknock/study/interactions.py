@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyknock._checks import listing
+from pyknock._checks import listing, warn
+from pyknock._random import stream
 from pyknock.data import read_table
 from pyknock.data.columns import finder
 from pyknock.study.problem import Problem
 
 _FORM = '`interactions` must list the columns of each one, as in [("a", "b")] or ["a:b"].'
+# Judgements. Products are made by hand in narrow tables. Among many linked genotypes they arise by themselves.
+_NARROW, _DIFFERING_ROWS = 100, 10
 
 
 def read_interactions(problem: Problem, interactions: Any, labels: list[Any]) -> list[tuple[int, ...]]:
@@ -43,6 +46,26 @@ def read_interactions(problem: Problem, interactions: Any, labels: list[Any]) ->
             for parents in combinations([usable[name] for name in names], order):
                 found.setdefault(frozenset(parents), parents)
     return sorted(found.values(), key=len)
+
+
+def warn_of_products(problem: Problem) -> None:
+    """Of a candidate that is exactly the product of two other columns, as an interaction that was made by hand is."""
+    table = problem.table
+    if len(table.columns) > _NARROW:
+        return
+    x = np.nan_to_num(table.values) * [column.kind != "categorical" for column in table.columns]
+    mixed = x * stream(0, "products").standard_normal((len(x), 1))  # Equal columns have equal random sums.
+    pairs = mixed.T @ x
+    for j in problem.candidates:
+        for a, b in np.argwhere(np.triu(np.isclose(pairs, mixed[:, j].sum(), rtol=1e-6, atol=0), 1)):
+            differing = min(np.count_nonzero(x[:, j] - other) for other in (0, x[:, a], x[:, b]))
+            if differing >= _DIFFERING_ROWS and np.allclose(x[:, j], x[:, a] * x[:, b], atol=0):
+                warn(
+                    f"Column {table.names[j]!r} is the product of {table.names[a]!r} and {table.names[b]!r}. As a "
+                    "column it cannot be told from them, and its effect may be wrong. To test their interaction, "
+                    "leave it out and name the pair in `interactions`."
+                )
+                return
 
 
 def with_interactions(problem: Problem, interactions: list[tuple[int, ...]]) -> Problem:

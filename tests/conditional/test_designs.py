@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from sklearn.linear_model import LogisticRegression
 
 import pyknock
 from benchmarks import design_effects, standard, studies
 from pyknock import KnockoffWarning
+from pyknock.study.interactions import warn_of_products
+from pyknock.study.problem import read_problem
 
 N = 600
 SETS = np.arange(N) // 4
@@ -163,6 +166,20 @@ def test_an_interaction_has_the_coding_and_the_test_of_a_regression(X, rng):
     assert list(table.term[table.variable == "f:c"]) == ["y vs x : per unit", "z vs x : per unit"]
 
 
+def test_a_product_that_was_made_by_hand_is_named(X, rng):
+    X["c"], X["d"] = 1 * (X.c > 0), 1 * (X.d > 0)
+    for first, second in ("ab", "ac", "cd"):
+        with pytest.warns(KnockoffWarning, match=f"'p' is the product of '{first}' and '{second}'.*`interactions`"):
+            run(X.assign(p=X[first] * X[second]), rng.standard_normal(N))
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_real_table_seems_to_hold_a_product(real_table):
+    for name in ("support", "nhanes", "bfi", "cells", "mice", "pbc", "spam", "birthwt", "satellite", "wdbc"):
+        problem = read_problem(real_table(name)[0])
+        assert warn_of_products(problem) is None
+
+
 def test_a_curve_or_a_step_of_one_parent_is_no_interaction(X, rng):
     X["b"] = X.a + 0.7 * rng.standard_normal(N)
     for shape in (X.a**2, 4.0 * (X.a > 1)):
@@ -232,6 +249,11 @@ def test_the_other_methods_take_the_new_families(study, rng):
         assert set(np.argsort(-result.W)[:4]) == {0, 1, 2, 3} and list(result.direction[:4]) == [1, -1, 1, -1]
     located = pyknock.locate(X, outcome.y, **options)
     assert located.inclusion[:4].min() > 0.95 and located.inclusion[4:].mean() < 0.2
+
+
+def test_a_classifier_is_refused_where_the_outcome_reaches_it_as_numbers(X):
+    with pytest.raises(ValueError, match="Use a regressor"):
+        pyknock.select(X, np.arange(N) % 3, generator="gaussian", statistic=LogisticRegression(), family="ordinal")
 
 
 def test_matched_sets_are_refused_where_a_method_would_not_be_valid(X, rng):

@@ -25,6 +25,10 @@ from pyknock.families.matched import Matched
 _MOST_ENTRIES = 2**22  # Of the stacked terms. Beyond it, the joint fit would take longer than the test.
 
 
+class _Choices(Matched):
+    regression = "multinomial regression"
+
+
 def fit_jointly(
     parts: list[Slopes], contrasts: list[SingleIndex], table: Table, terms: Terms, columns: np.ndarray
 ) -> str | None:
@@ -47,9 +51,8 @@ def fit_jointly(
     for part, slopes, errors in zip(parts, *_by_class(design, terms, found.fit.slopes, found.errors), strict=True):
         part.slope[design.lines], part.error[design.lines], part.rows = slopes, errors, design.rows
         part.added = {}
-    parts[0].added = words.Names(table, terms.groups).columns(
-        design.indicated, design.shapes, design.terms[1 + len(design.lines) :]
-    )
+    names = words.Names(table, terms.groups)
+    parts[0].added = names.columns(design.indicated, design.shapes, design.terms[1 + len(design.lines) :])
     complete = make_design(any_other, table, terms, columns, np.empty(0), None)
     if complete is not None and (
         plain := found if len(complete.rows) == len(design.rows) else _stacked_fit(complete, classes, len(parts))
@@ -57,8 +60,7 @@ def fit_jointly(
         figures = _by_class(complete, terms, plain.likeliest.slopes, plain.likeliest.errors)
         for part, slopes, errors in zip(parts, *figures, strict=True):
             part.plain[complete.lines], part.plain_error[complete.lines] = slopes, errors
-    found.family.regression = "multinomial regression"
-    return words.one_regression(replace(design, family=found.family), found, words.Names(table, terms.groups), rows[:0])
+    return words.one_regression(replace(design, family=found.family), found, names, rows[:0])
 
 
 def _stacked_fit(design: Design, classes: np.ndarray, n_others: int) -> Estimates | None:
@@ -67,7 +69,7 @@ def _stacked_fit(design: Design, classes: np.ndarray, n_others: int) -> Estimate
     if n_others * count > MAX_CONTROLS or n_others * count * (n_others + 1) * n > _MOST_ENTRIES:
         return None
     chosen = classes[design.rows] == np.arange(n_others + 1)[:, None]
-    family = Matched(Response(chosen.ravel(), TWO_CLASSES, by_row={"strata": np.tile(np.arange(n), n_others + 1)}))
+    family = _Choices(Response(chosen.ravel(), TWO_CLASSES, by_row={"strata": np.tile(np.arange(n), n_others + 1)}))
     terms = np.vstack([np.ones(chosen.size), np.kron(np.eye(n_others + 1)[1:], design.terms)])
     is_line = (np.arange(count) > 0) & (np.arange(count) <= len(design.lines))
     found = estimate(Design.of(family, terms), np.r_[-1, np.tile(is_line - 1, n_others)], family)
