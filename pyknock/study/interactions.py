@@ -59,11 +59,12 @@ def warn_of_products(problem: Problem) -> None:
     for j in problem.candidates:
         for a, b in np.argwhere(np.triu(np.isclose(pairs, mixed[:, j].sum(), rtol=1e-6, atol=0), 1)):
             differing = min(np.count_nonzero(x[:, j] - other) for other in (0, x[:, a], x[:, b]))
-            if differing >= _DIFFERING_ROWS and np.allclose(x[:, j], x[:, a] * x[:, b], atol=0):
+            apart = len(set(problem.all_groups[[j, a, b]])) > 1
+            if apart and differing >= _DIFFERING_ROWS and np.allclose(x[:, j], x[:, a] * x[:, b], atol=0):
                 warn(
                     f"Column {table.names[j]!r} is the product of {table.names[a]!r} and {table.names[b]!r}. As a "
                     "column it cannot be told from them, and its effect may be wrong. To test their interaction, "
-                    "leave it out and name the pair in `interactions`."
+                    "leave it out and name the pair in `interactions`. Or judge the three together with `groups`."
                 )
                 return
 

@@ -174,10 +174,11 @@ def test_a_product_that_was_made_by_hand_is_named(X, rng):
 
 
 @pytest.mark.filterwarnings("error")
-def test_no_real_table_seems_to_hold_a_product(real_table):
-    for name in ("support", "nhanes", "bfi", "cells", "mice", "pbc", "spam", "birthwt", "satellite", "wdbc"):
-        problem = read_problem(real_table(name)[0])
-        assert warn_of_products(problem) is None
+def test_of_the_real_tables_only_the_one_that_holds_a_product_is_warned_of(real_table):
+    for name in ("support", "nhanes", "bfi", "mice", "pbc", "spam", "birthwt", "satellite", "wdbc"):
+        warn_of_products(read_problem(real_table(name)[0]))
+    with pytest.warns(KnockoffWarning, match="'eq_ellipse_oblate_vol_ch_1' is the product"):
+        warn_of_products(read_problem(real_table("cells")[0]))
 
 
 def test_a_curve_or_a_step_of_one_parent_is_no_interaction(X, rng):
