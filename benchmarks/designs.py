@@ -24,7 +24,7 @@ from pyknock.study.problem import Problem, read_problem
 
 TABLES = ("support", "nhanes", "bfi")
 METHODS = ("test", "standard")
-OUTCOMES_PER_DRAW, _FIRST_DRAWS, _SE_LIMIT = 8, 4, 0.025
+OUTCOMES_PER_DRAW, _SE_LIMIT = 8, 0.025
 _PAIRS, _TRUE_PAIRS = 8, 2
 
 
@@ -80,6 +80,7 @@ def one_draw(folder: Path, seed: int, name: str, draw: int, cells: tuple[str, ..
 def parser(description: str | None) -> argparse.ArgumentParser:
     result = store.parser(description)
     result.add_argument("--tables", nargs="+", default=TABLES)
+    result.add_argument("--first-draws", type=int, default=4, help="judge no cell on fewer")
     result.add_argument("--most-draws", type=int, default=30, help="leave a cell undecided after this many")
     return result
 
@@ -101,7 +102,7 @@ def decided(
         return rows[rows.method == "test"]
 
     others: list[pd.DataFrame] = []
-    ours, rows = rule.decide(both, wanted, min(_FIRST_DRAWS, options.most_draws), options.most_draws, _SE_LIMIT)
+    ours, rows = rule.decide(both, wanted, min(options.first_draws, options.most_draws), options.most_draws, _SE_LIMIT)
     theirs = rule.judge(pd.concat(others).merge(rows[[*keys, "draw"]].drop_duplicates()), keys, _SE_LIMIT)
     theirs = theirs.replace({"verdict": {"narrow miss": "fails"}})
     return pd.concat([wanted.merge(ours).assign(method="test"), wanted.merge(theirs).assign(method="standard")])
