@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import time
 import warnings
-from functools import cache, partial
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -28,7 +28,6 @@ SLOPES = np.array([0.4, -0.3, 0.2, 0, 0, 0, 0, 0])
 _ROWS, _PAIR, _BATCH, _REPEATS = 1000, (0, 3), 50, 2
 
 
-@cache
 def plain_test(seed: int, crossed: bool, checked: bool) -> PreparedTest:
     rng = np.random.default_rng(seed)
     problem = read_problem(rng.standard_normal((_ROWS, len(SLOPES))) + 0.5 * rng.standard_normal((_ROWS, 1)))
@@ -119,7 +118,7 @@ def times_table(rows: pd.DataFrame) -> str:
 def main() -> None:
     parser = store.parser(__doc__)
     parser.add_argument("--parts", nargs="+", choices=["effects", "time"], default=["effects", "time"])
-    parser.add_argument("--tables", nargs="+", default=designs.TABLES[:2])
+    parser.add_argument("--tables", nargs="+", default=designs.TABLES[:1])
     parser.add_argument("--outcomes", type=int, default=300)
     options = parser.parse_args()
     warnings.simplefilter("ignore", pyknock.KnockoffWarning)

@@ -7,6 +7,7 @@ outcomes, so that every term has a coverage of its own.
 
 from __future__ import annotations
 
+import importlib
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
@@ -173,4 +174,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    importlib.import_module("benchmarks.effects").main()  # Workers can find the cache of cases only by this name.

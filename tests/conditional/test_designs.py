@@ -40,15 +40,15 @@ def one_case_each(eta, rng):
 @pytest.mark.needs_r("survival", "survey", "MASS")
 @pytest.mark.parametrize("study", design_effects.NAMES)
 def test_effects_and_their_errors_are_those_of_rs_standard_tool(study):
-    """A few outcomes show a shape by chance, or get Firth's correction."""
+    """A few outcomes show a shape by chance, or get Firth's correction. The quasi-binomial errors are too small."""
     rows = pd.DataFrame(design_effects.plain_outcomes(0, study, 0, count=8))
     assert rows.apart.median() < 0.01 and (rows.apart < 0.25).mean() > 0.85
-    assert 0.97 < rows.wider.median() < 1.12
+    assert 0.97 < rows.wider.median() < (1.25 if study == "trials" else 1.06)
 
 
 @pytest.mark.parametrize("study", design_effects.NAMES)
 def test_intervals_cover(study):
-    """Intervals that cover 95% of the time would fall below the bar in one of about 1,000 runs."""
+    """Intervals that cover 95% of the time would fall below the bar in about one run of several hundred."""
     rows = pd.DataFrame(design_effects.plain_outcomes(0, study, 1, count=160, with_r=False))
     assert 0.93 <= rows.covers.mean() < 0.98
 
