@@ -54,5 +54,5 @@ def test_without_a_working_correlation_the_floor_still_has_the_correlation(famil
     working, floors = clustered.working(inner.start()), []
     for x in (rng.standard_normal(300)[patient], rng.standard_normal(3000)):
         direction = (x - x.mean())[None] / np.sqrt(working.gram((x - x.mean())[None]))
-        floors.append(clustered._inner_law(working, direction, working.residual, 2998).covariance[0, 0])
+        floors.append(clustered._inner_law(working, direction, working.residual, 2998, inner.prior).covariance[0, 0])
     assert 3.5 < floors[0] / floors[1] < 9
