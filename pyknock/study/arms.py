@@ -10,6 +10,7 @@ import pandas as pd
 from pyknock._checks import listing, warn
 from pyknock._threads import one_thread
 from pyknock.data import Response
+from pyknock.data.repeats import constant_within
 from pyknock.families import CLASSES
 from pyknock.families.base import MIN_CASES
 from pyknock.families.reading import single_index
@@ -39,6 +40,18 @@ def with_arms(response: Response, labels: pd.Series) -> Response:
                 "what modifies its effect. Merge it with another arm, or leave its rows out."
             )
     return replace(response, by_row={**response.by_row, "treatment": arms.codes.astype(int)}, arms=names)
+
+
+def columns_of_arms(problem: Problem, arms: np.ndarray) -> set[int]:
+    """The positions in X of columns that vary only between the ``arms``, such as a dose or the treatment itself."""
+    if MIN_CASES * (arms.max() + 1) > len(arms):  # These are no arms, which `with_arms` explains.
+        return set()
+    table = problem.table
+    found = constant_within(table.values, arms) & ~constant_within(table.values, 0 * arms)
+    names = [table.names[j] for j in np.flatnonzero(found) if table.names[j] in problem.names]
+    if names:
+        warn(f"Column {listing(names)} only says which arm of `treatment` a row is in, so it is left out.")
+    return {problem.names.index(name) for name in names}
 
 
 def warn_unless_randomised(problem: Problem, rows: np.ndarray, response: Response) -> None:

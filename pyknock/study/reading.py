@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyknock._checks import check_choice, warn
+from pyknock._checks import KnockoffWarning, check_choice, warn
 from pyknock.data import Response
 from pyknock.data.columns import positions
 from pyknock.data.repeats import sign_of_repeats
@@ -19,7 +20,7 @@ from pyknock.families import FAMILIES, TWO_CLASSES, family_class
 from pyknock.families.reading import read_response, warn_of_guess
 from pyknock.generators.base import KnockoffGenerator
 from pyknock.study.about import count_events, describe_study, outcome_names
-from pyknock.study.arms import warn_unless_randomised, with_arms
+from pyknock.study.arms import columns_of_arms, warn_unless_randomised, with_arms
 from pyknock.study.description import ROW_ARGUMENTS, Description
 from pyknock.study.independence import warn_of_copies, warn_of_drift, warn_of_giant_cluster
 from pyknock.study.matching import in_matched_sets, is_matched
@@ -91,11 +92,16 @@ def read_study(
     taken = [j for own in columns.values() for j in own]
     known = set(getattr(generator, "feature_names_in_", ())) if fitted else set()
     kept = [j for j in taken if str(column_labels(X)[j]) in known]
-    if set(columns.get("treatment", ())) & set(kept):
-        raise ValueError("This generator was fitted with the column of `treatment`. Fit one without that column.")
-    problem = read_problem(X, **roles, dropped=set(taken) - set(kept), conditions=kept)
+    dropped = set(taken) - set(kept)
+    problem = read_problem(X, **roles, dropped=dropped, conditions=kept)
     read = {name: read_row_values(given[name], own, X, problem.table, name) for name, own in columns.items()}
     per_row = {name: each.values for name, each in read.items()}
+    if "treatment" in per_row and (copies := columns_of_arms(problem, per_row["treatment"])):
+        if {problem.names[j] for j in copies} & known:
+            raise ValueError("This generator was fitted with the column of `treatment`. Fit one without that column.")
+        with warnings.catch_warnings():  # The first reading gave them.
+            warnings.simplefilter("ignore", KnockoffWarning)
+            problem = read_problem(X, **roles, dropped=dropped | copies, conditions=set(kept) - copies)
 
     rows = observed_rows(y, problem.table)
     names, n_unobserved = outcome_names(y), len(y) - len(rows)

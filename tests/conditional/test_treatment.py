@@ -125,6 +125,21 @@ def test_an_arm_that_the_variables_predict_is_named_unless_weights_balance_it(X,
     assert result.names == ["b"] and abs(result.overall.effect[0]) < 4 * result.overall.se[0]
 
 
+def test_columns_that_repeat_the_arms_are_left_out(X, arm, rng):
+    y = X.b + arm * X.a + rng.standard_normal(N)
+    expected, full = run(X, y, treatment=arm), X.assign(arm=arm, dose=np.where(arm, 2.5, np.nan))
+    for treatment, named in ((full.arm, "'arm', 'dose'"), ("arm", "'dose'")):
+        with pytest.warns(KnockoffWarning, match=f"Column {named} only says which arm") as caught:
+            result = pyknock.conditional_test(full, y, 1e-3, "gaussian", treatment=treatment, random_state=0)
+        assert not any("randomised" in str(each.message) for each in caught)
+        np.testing.assert_array_equal(result.pvalues[:4], expected.pvalues)
+        pd.testing.assert_frame_equal(result.effects, expected.effects)
+    fitted = pyknock.GaussianKnockoffs().fit(X.assign(arm=arm))
+    for treatment in ("arm", arm):
+        with pytest.raises(ValueError, match="fitted with the column of `treatment`"), pytest.warns(KnockoffWarning):
+            pyknock.conditional_test(X.assign(arm=arm), y, generator=fitted, treatment=treatment)
+
+
 def test_a_trial_that_randomises_clusters_allows_for_them(X, rng):
     site = np.arange(N) // 12
     X["d"], arm = rng.standard_normal(100)[site], site % 2
