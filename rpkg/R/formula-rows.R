@@ -1,7 +1,10 @@
 # What a formula and its method's arguments say of each row: its stratum, cluster, offset, weight and the like.
 
+# For these, the caller's own variable comes before a column of the same name, so that older programs keep their meaning.
+own_variable_first <- c("strata", "exposure", "clusters")
+
 # The `row_arguments` of a formula method's `frame`. As in glm(), each may be an expression in the columns of `data`.
-# Only for `weights` do those come before the caller's own variables. The attribute "used" names the columns.
+# The attribute "used" names those columns.
 row_values <- function(frame, data) {
   used <- NULL
   values <- sapply(row_arguments, simplify = FALSE, function(name) {
@@ -11,8 +14,9 @@ row_values <- function(frame, data) {
       return(frame[[name]])
     }
     own <- function() tryCatch(list(frame[[name]]), error = function(e) NULL)
-    found <- if (name != "weights" || "$" %in% all.names(written)) own()
+    found <- if (name %in% own_variable_first || "$" %in% all.names(written)) own()
     if (length(found) && !is.function(found[[1]])) {
+      if (is.name(written)) warn_of_namesake(name, columns, found[[1]], as.data.frame(data)[[columns]])
       return(found[[1]])
     }
     if (is.name(written)) {
@@ -22,6 +26,15 @@ row_values <- function(frame, data) {
     eval(written, as.list(as.data.frame(data)[columns]), environment(frame$formula))
   })
   structure(values, used = used)
+}
+
+warn_of_namesake <- function(argument, name, own, column) {
+  if (length(own) == length(column) && !identical(as.character(own), as.character(column))) {
+    advise(sprintf(
+      '`%s` is your own variable `%s`, which differs from that column of `data`. For the column, write `%s = "%s"`.',
+      argument, name, argument, name
+    ))
+  }
 }
 
 # The attribute "used" names the columns that are no candidates. As in glm(), one that gives numbers such as weights

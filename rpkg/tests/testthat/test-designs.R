@@ -94,6 +94,19 @@ test_that("weights are those of svyglm, and with finegray they give competing ri
   expect_equal(result$effects$se, unname(sqrt(diag(vcov(fit)))), tolerance = 0.15)
 })
 
+test_that("a column comes before the caller's variable of that name, or a warning says that it does not", {
+  data <- data.frame(y = 1:40 %% 5, x = sin(1:40), arm = rep(0:1, 20), n = 5:44)
+  arm <- rev(data$arm)
+  n <- 40
+  sent <- sent_by(vae_test(y ~ ., data, treatment = arm, trials = n))
+  expect_equal(c(sent$treatment[[1]], sent$trials[[1]]), c(data$arm, data$n))
+  expect_named(sent$X, "x")
+  expect_warning(sent <- sent_by(vae_test(y ~ x, data, clusters = arm)), 'write `clusters = "arm"`')
+  expect_equal(unlist(sent$clusters, use.names = FALSE), arm)
+  arm <- data$arm
+  expect_no_warning(sent_by(vae_test(y ~ x, data, clusters = arm)))
+})
+
 test_that("a random intercept means clusters, and other random terms are refused", {
   data <- transform(ChickWeight, Chick = as.integer(Chick))
   expect_message(sent <- sent_by(vae_test(weight ~ . + (1 | Chick), data)), "population averages")
