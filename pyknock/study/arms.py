@@ -11,6 +11,7 @@ from pyknock._checks import listing, warn
 from pyknock._threads import one_thread
 from pyknock.data import Response
 from pyknock.data.repeats import constant_within
+from pyknock.data.response import shown_classes
 from pyknock.families import CLASSES
 from pyknock.families.base import MIN_CASES
 from pyknock.families.reading import single_index
@@ -23,7 +24,7 @@ _LEVEL = 0.005  # A judgement. The test is conservative, so far fewer randomised
 def with_arms(response: Response, labels: pd.Series) -> Response:
     """The ``response`` with the arms that its rows have as ``labels``, in a factor's order or else sorted."""
     arms = pd.Categorical(labels).remove_unused_categories()
-    names, counts = tuple(arms.categories.tolist()), np.bincount(arms.codes)
+    names, counts = shown_classes(tuple(arms.categories.tolist())), np.bincount(arms.codes)
     if len(names) < 2:
         raise ValueError(f"`treatment` has only the arm {listing(names)} in the rows that have an outcome.")
     if counts.min() < MIN_CASES:

@@ -103,6 +103,10 @@ def test_several_arms_have_the_joint_test_and_the_slopes_of_one_regression(X, rn
     assert np.log(result.pvalues[0]) == pytest.approx(np.log(wald), rel=0.25)
 
 
+def test_arms_that_are_whole_numbers_are_named_as_such(X, arm, rng):
+    assert list(run(X, rng.standard_normal(N), treatment=arm + 1.0).overall.arms) == ["2 vs 1"]
+
+
 def test_a_shared_control_arm_keeps_null_pvalues_uniform(rng):
     test = design_effects.plain_test(0, False, False)
     pvalues = []

@@ -9,13 +9,12 @@ import pandas as pd
 
 from pyknock.conditional.summary import figures_as_text
 from pyknock.conditional.table import BOUNDS, percent
-from pyknock.data.response import shown_classes
 from pyknock.families.base import Effect
 
 
 def modification(effect: Effect, arms: tuple[Any, ...]) -> Effect:
     """What the slope of a modifier is, where the treatment has this ``effect``."""
-    control, *others = map(repr, shown_classes(arms))
+    control, *others = map(repr, arms)
     compared = f"{others[0]} against {control}" if len(others) == 1 else f"the arm named beside it against {control}"
     if effect.ratio is None:
         return Effect(None, f"An effect is the change in the difference in means of {compared}")
