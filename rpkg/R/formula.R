@@ -51,6 +51,9 @@ without_dot <- function(formula, model, used) {
 read_formula <- function(formula, data, on_interactions) {
   if (length(formula) != 3) fail("`formula` needs the outcome on its left, as in `y ~ .`.")
   if (is.matrix(data)) data <- as.data.frame(data)
+  if (inherits(data, c("survey.design", "svyrep.design"))) {
+    fail("`data` is a survey design. Give its data frame, with its `weights`, and its sampling units as `clusters`.")
+  }
   if (!is.null(data) && !is.list(data) && !is.environment(data)) fail("`data` must be a data frame.")
   folded <- fold_columns(formula, data)
   terms <- stats::terms(formula, data = if (length(folded)) data[-unlist(folded)] else data)

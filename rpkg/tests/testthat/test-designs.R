@@ -81,6 +81,7 @@ test_that("weights are those of svyglm, and with finegray they give competing ri
   result <- quick(api00 ~ ell + meals, apistrat, weights = pw, clusters = dnum)
   design <- survey::svydesign(~dnum, weights = ~pw, data = apistrat)
   expect_effects_of(result, survey::svyglm(api00 ~ ell + meals, design))
+  expect_refusal(vae_test(api00 ~ ell, design), "`data` is a survey design")
   expect_named(sent_by(vae_test(api00 ~ ell + pw, apistrat, weights = pw))$X, c("ell", "pw"))
   expect_equal(sent_by(vae_test(api00 ~ ell, apistrat, weights = 1 / pw))$weights[[1]], 1 / apistrat$pw)
   expect_refusal(vae_select(api00 ~ ell + meals, apistrat, weights = pw), "cannot honour `weights`")
