@@ -54,6 +54,10 @@ def read_analysis(options: Namespace) -> Analysis:
     if optional("calibrate") and (refused := [*given, *filter(optional, ["interactions"])]):
         named = " or ".join(map(flag_of, refused))
         raise ValueError(f"--calibrate simulates independent rows and main effects, so it cannot take {named}.")
+    constants = {
+        name: int(value[0]) for name, value in given.items() if ROW_ARGUMENTS[name].constant and value[0].isdecimal()
+    }
+    given = {name: value for name, value in given.items() if name not in constants}
     of_y = {flag: _names(value) for flag in ("start", "response", "event") if (value := optional(flag)) is not None}
     data = read_input(options, {flag_of(flag): names for flag, names in {**of_y, **given}.items()})
     outcomes, used = ([name for names in flags.values() for name in names] for flags in (of_y, given))
@@ -63,10 +67,9 @@ def read_analysis(options: Namespace) -> Analysis:
     shared.update(fdr=options.fdr, n_jobs=options.jobs, random_state=as_seed(options.seed))
     shared["exclude"] = [name for name in unread if name not in used]
     by_row = {name: columns if ROW_ARGUMENTS[name].several else columns[0] for name, columns in given.items()}
+    own = {"family": family, **by_row, **constants}
     X = pd.concat([X, data.frame[unread]], axis=1) if unread else X
-    return Analysis(
-        X, data.frame[outcomes if options.event else outcomes[0]], shared, {"family": family, **by_row}, data
-    )
+    return Analysis(X, data.frame[outcomes if options.event else outcomes[0]], shared, own, data)
 
 
 def _names(value: str | list[str]) -> list[str]:

@@ -72,8 +72,8 @@ def conditional_test(
         strata: For the Cox family, what gets a baseline hazard of its own; for the binomial one, the matched sets. It
             is a column of X, or a label for each row.
         exposure: For the Poisson family, each row's time at risk or size: a column of X, or a number for each row.
-        trials: For successes out of trials, the number of trials: a column of X, or a number for each row.
-        linear_offset: A term of the linear predictor with the slope 1, as R's ``offset()``; given as ``trials`` is.
+        trials: For successes out of trials: a column of X by name, a number for each row, or one number for all.
+        linear_offset: A term of the linear predictor with the slope 1, as R's ``offset()``; given as ``exposure`` is.
         clusters: Which rows belong together, such as a patient's visits: a column of X, or a label for each row.
         weights: Sampling or inverse-probability weights, as in R's ``svyglm``, and not frequencies: a column of X, or a
             number for each row. Give the sampling units as ``clusters``.

@@ -68,8 +68,8 @@ def locate(
         strata: For the Cox family, what gets a baseline hazard of its own; for the binomial one, the matched sets. It
             is a column of X, or a label for each row.
         exposure: For the Poisson family, each row's time at risk or size: a column of X, or a number for each row.
-        trials: For successes out of trials, the number of trials: a column of X, or a number for each row.
-        linear_offset: A term of the linear predictor with the slope 1, as R's ``offset()``; given as ``trials`` is.
+        trials: For successes out of trials: a column of X by name, a number for each row, or one number for all.
+        linear_offset: A term of the linear predictor with the slope 1, as R's ``offset()``; given as ``exposure`` is.
         positions: Where the columns lie, for the plot and the table: a number for each, or a data frame with the
             column ``position`` and perhaps ``chromosome``. An index of text is matched with the columns' names.
         progress: Whether to show progress; by default only for a step that takes over five seconds.

@@ -18,6 +18,7 @@ class RowArgument:
         help: What the shell says of its flag.
         amounts: For numbers, what they must be. Without this, the values are labels.
         signed: Whether the numbers may be negative.
+        constant: Whether one number is that amount in every row. Otherwise it is the position of a column.
         several: Whether it may name several columns, whose labels are then combined.
         in_likelihood: Whether it is part of the likelihood, so that a family must list it in ``takes``.
         otherwise: A sentence on what to do with a family that does not.
@@ -27,6 +28,7 @@ class RowArgument:
     help: str
     amounts: str | None = None
     signed: bool = False
+    constant: bool = False
     several: bool = False
     in_likelihood: bool = True
     otherwise: str = ""
@@ -44,7 +46,9 @@ ROW_ARGUMENTS = {
         otherwise=_ADJUST,
     ),
     "clusters": RowArgument("which rows belong together, such as a patient's visits", in_likelihood=False),
-    "trials": RowArgument("the number of trials, of which the response counts the successes", amounts="counts"),
+    "trials": RowArgument(
+        "the trials whose successes the response counts, or one number for all rows", amounts="counts", constant=True
+    ),
     "linear_offset": RowArgument(
         "a term of the linear predictor whose slope is known to be 1",
         amounts="finite numbers",

@@ -32,6 +32,7 @@ from pyknock.study.row_values import (
     numbered,
     read_row_values,
     split_successes,
+    spread_constant,
     warn_of_extreme_weights,
 )
 
@@ -84,7 +85,8 @@ def read_study(
             raise ValueError("y has two columns, successes and failures, which settle the `trials`. Give them once.")
         y, trials = split_successes(y)
         description = replace(description, rows={**description.rows, "trials": trials})
-    given, roles = description.rows, dict(description.columns)
+    given = {name: spread_constant(spec, X, name) for name, spec in description.rows.items()}
+    roles = dict(description.columns)
     roles["column_types"] = declared_types(generator, roles["column_types"])
     columns = {name: columns_named(spec, X, name) for name, spec in given.items()}
     # A fitted generator expects the columns that it was fitted with, whatever they are used for here.

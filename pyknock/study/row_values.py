@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,11 @@ class RowValues:
     def name(self) -> str | None:
         label = self.frame.columns[0]
         return label if isinstance(label, str) else None
+
+
+def spread_constant(spec: Any, X: Any, argument: str) -> Any:
+    """A value for each row, if the argument gives one number for all. Otherwise ``spec`` as it is."""
+    return np.full(np.shape(X)[0], spec) if ROW_ARGUMENTS[argument].constant and isinstance(spec, Real) else spec
 
 
 def columns_named(spec: Any, X: Any, argument: str) -> list[int]:

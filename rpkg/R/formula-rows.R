@@ -1,6 +1,6 @@
 # What a formula and its method's arguments say of each row: its stratum, cluster, offset, weight and the like.
 
-# For these, the caller's own variable comes before a column of the same name, so that older programs keep their meaning.
+# For these, the caller's own variable comes before a column of that name, so that older programs keep their meaning.
 own_variable_first <- c("strata", "exposure", "clusters")
 
 # The `row_arguments` of a formula method's `frame`. As in glm(), each may be an expression in the columns of `data`.

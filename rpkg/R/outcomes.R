@@ -98,7 +98,7 @@ glm_family <- function(family) {
 rows_for_python <- function(X, frame) {
   given <- Filter(Negate(is.null), mget(row_arguments, frame))
   Map(function(value, name) {
-    if (is.data.frame(value)) {
+    if (is.data.frame(value) || (name == "trials" && is.numeric(value) && length(value) == 1)) {
       value
     } else if (length(value) == nrow(X) || length(value) > 10) {
       as_vector(value)

@@ -39,7 +39,7 @@ row_arguments <- c("strata", "exposure", "clusters", "trials", "linear_offset", 
 #' @param exposure For the Poisson family, each row's time at risk or size: a column, or a number for each row.
 #' @param clusters Which rows belong together, such as a patient's visits: a column, or a label for each row.
 #'   [vae_select()] refuses them unless the rows of a cluster are unrelated in `X`, or the same throughout.
-#' @param trials For successes out of trials, the number of trials: a column, or a number for each row.
+#' @param trials For successes out of trials: a column by name, a number for each row, or one number for all.
 #' @param linear_offset A term of the linear predictor with the slope 1, as `offset()` in a formula: a column, or a
 #'   number for each row.
 #' @param formula A formula with the outcome on the left and the candidate variables on the right. `strata()`,

@@ -74,7 +74,7 @@ It is a column, or a label for each row.}
 
 \item{exposure}{For the Poisson family, each row's time at risk or size: a column, or a number for each row.}
 
-\item{trials}{For successes out of trials, the number of trials: a column, or a number for each row.}
+\item{trials}{For successes out of trials: a column by name, a number for each row, or one number for all.}
 
 \item{linear_offset}{A term of the linear predictor with the slope 1, as \code{offset()} in a formula: a column, or a
 number for each row.}

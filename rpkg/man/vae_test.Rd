@@ -86,7 +86,7 @@ It is a column, or a label for each row.}
 \item{clusters}{Which rows belong together, such as a patient's visits: a column, or a label for each row.
 \code{\link[=vae_select]{vae_select()}} refuses them unless the rows of a cluster are unrelated in \code{X}, or the same throughout.}
 
-\item{trials}{For successes out of trials, the number of trials: a column, or a number for each row.}
+\item{trials}{For successes out of trials: a column by name, a number for each row, or one number for all.}
 
 \item{linear_offset}{A term of the linear predictor with the slope 1, as \code{offset()} in a formula: a column, or a
 number for each row.}

@@ -48,6 +48,14 @@ def test_an_ordered_response_needs_its_order(shell):
     assert code == 0 and selected(out).to_dict() == {"a": pytest.approx(1, abs=0.4)}
 
 
+def test_the_trials_may_be_one_number(shell):
+    frame = pd.read_csv("study.csv")
+    successes = np.random.default_rng(1).binomial(5, 1 / (1 + np.exp(-frame.b)))
+    frame[list("abc")].assign(k=successes).to_csv("study.csv", index=False)
+    code, out, _ = shell(f"{TEST} --response k --trials 5")
+    assert code == 0 and selected(out).to_dict() == {"b": pytest.approx(1, abs=0.25)}
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

@@ -146,6 +146,11 @@ def test_successes_may_come_with_trials_or_with_failures(X, rng):
     assert (results[0].effects.se > 1.4 * results[0].effects.regression_se).all()
 
 
+def test_one_number_of_trials_is_that_of_every_row_and_not_a_column(X, rng):
+    k = rng.binomial(3, special.expit(X.a))
+    np.testing.assert_array_equal(run(X, k, trials=3).pvalues, run(X, k, trials=3 * ONES).pvalues)
+
+
 def test_a_few_rows_of_many_trials_do_not_decide_an_overdispersed_outcome(X, rng):
     trials = np.where(np.arange(N) < 10, 10_000, 10)
     result = run(X, rng.binomial(trials, special.expit(0.5 * X.a + rng.standard_normal(N))), trials=trials)

@@ -72,6 +72,7 @@ test_that("matched sets, ordered outcomes and successes have the effects of clog
   expect_length(result$selected, 3)
   same <- quick(ncases ~ ., counts, trials = ncases + ncontrols)
   expect_equal(same$pvalues, result$pvalues)
+  expect_match(quick(ncases ~ agegp, counts, trials = 20)$about, "200 successes in 1,760 trials")
   expect_refusal(quick(cbind(ncases, ncontrols - 9) ~ ., counts, family = binomial), "more successes than trials")
 })
 
