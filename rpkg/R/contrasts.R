@@ -35,6 +35,7 @@ honour_contrasts <- function(X, columns, frame) {
     return(X)
   }
   by_row <- Filter(Negate(is.object), rows_for_python(X, frame))
+  by_row$trials <- NULL
   aside <- unlist(c(columns$exclude, if (is.null(dim(columns$covariates))) columns$covariates, by_row)) + 1
   refused <- character()
   for (j in setdiff(as.integer(names(wanted)), aside)) {

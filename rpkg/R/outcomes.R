@@ -98,8 +98,11 @@ glm_family <- function(family) {
 rows_for_python <- function(X, frame) {
   given <- Filter(Negate(is.null), mget(row_arguments, frame))
   Map(function(value, name) {
-    if (is.data.frame(value) || (name == "trials" && is.numeric(value) && length(value) == 1)) {
+    if (is.data.frame(value)) {
       value
+    } else if (name == "trials" && length(value) == 1) {
+      # One number is the trials of every row, so a column goes by Python's name for it and never by its position.
+      if (is.character(value) && is.null(colnames(X))) paste0("x", column_indices(value, X, name)) else value
     } else if (length(value) == nrow(X) || length(value) > 10) {
       as_vector(value)
     } else {

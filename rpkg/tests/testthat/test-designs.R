@@ -76,6 +76,22 @@ test_that("matched sets, ordered outcomes and successes have the effects of clog
   expect_refusal(quick(cbind(ncases, ncontrols - 9) ~ ., counts, family = binomial), "more successes than trials")
 })
 
+test_that("a table's column of trials is read as that column, wherever it stands", {
+  needs_backend()
+  withr::local_options(contrasts = c("contr.SAS", "contr.poly"))
+  data <- simulate(200)
+  X <- data.frame(data$X[, 1:4], site = gl(2, 100), n = rep(c(3, 4), 100))
+  y <- stats::rbinom(200, X$n, stats::plogis(2 * X$v1))
+  expect_match(quick(X, y, trials = "n")$about, "in 700 trials")
+  expect_match(quick(data.matrix(X), y, trials = "n")$about, "in 700 trials")
+  for (method in c(vae_select, locate_signals)) {
+    expect_refusal(method(X, replace(y, 1, 4), trials = "n"), "row 1 has 4 of 3")
+    expect_refusal(method(unname(data.matrix(X)), replace(y, 1, 4), trials = "X6"), "row 1 has 4 of 3")
+  }
+  # Python would count `site` as column 4.
+  expect_true("site1" %in% names(stats::coef(quick(X[1:5], y, trials = 4))))
+})
+
 test_that("weights are those of svyglm, and with finegray they give competing risks", {
   needs_backend("survey", "survival")
   utils::data("api", package = "survey", envir = environment())
