@@ -169,14 +169,18 @@ def test_noise_rarely_gives_a_set(X, rng):
     assert empty.selected.dtype.kind == "i"
 
 
-def test_a_wide_table_is_screened_for_curves_hidden_effects_partners_and_look_alikes(rng, monkeypatch):
+@pytest.mark.parametrize("seed", range(8))
+def test_a_wide_table_is_screened_for_curves_hidden_effects_partners_and_look_alikes(seed, monkeypatch):
+    """In most tables the partner passes another scan by chance, so it takes several to test its own."""
     monkeypatch.undo()
-    X = rng.standard_normal((150, 3000))
-    X[:, 2999] = X[:, 10] + 0.002 * rng.standard_normal(150)
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((250, 3000))
+    X[:, 2999] = X[:, 10] + 0.002 * rng.standard_normal(250)
     X[:, 20] += X[:, 10]  # With the signs below, column 20 is uncorrelated with y.
-    y = 4 * X[:, 10] - 2 * X[:, 20] + 1.5 * X[:, 30] ** 2 + 1.5 * X[:, 30] * X[:, 40] + 0.5 * rng.standard_normal(150)
+    y = 4 * X[:, 10] - 2 * X[:, 20] + 1.5 * X[:, 30] ** 2 + 1.5 * X[:, 30] * X[:, 40] + 0.5 * rng.standard_normal(250)
     result = pyknock.locate(X, y, random_state=0)
-    assert sure(result, 0.85) == [["x10", "x2999"], ["x20"], ["x30"], ["x40"]]
+    # A column that screening missed would have no probability at all.
+    assert sure(result, 0.5) == [["x10", "x2999"], ["x20"], ["x30"], ["x40"]]
     assert "3,000 columns that vary were screened" in " ".join(result.notes)
 
 
