@@ -46,13 +46,11 @@ def test_effects_and_their_errors_are_those_of_rs_standard_tool(study):
     assert 0.97 < rows.wider.median() < (1.25 if study == "trials" else 1.06)
 
 
-def test_intervals_cover():
-    """One design's coverage has a standard error of 0.01 here. The benchmark has enough outcomes to judge each."""
-    outcomes = [design_effects.plain_outcomes(0, study, 1, count=60, with_r=False) for study in design_effects.NAMES]
-    rows = pd.concat(map(pd.DataFrame, outcomes))
-    assert 0.93 <= rows.covers.mean() < 0.97
-    by_study = rows.groupby("study").covers.mean()
-    assert by_study.min() >= 0.9, by_study
+@pytest.mark.parametrize("study", design_effects.NAMES)
+def test_intervals_cover(study):
+    """Intervals that cover 95% of the time would fall below the bar in about one run of several hundred."""
+    rows = pd.DataFrame(design_effects.plain_outcomes(0, study, 1, count=160, with_r=False))
+    assert 0.93 <= rows.covers.mean() < 0.98
 
 
 @pytest.mark.needs_r("survival", "survey", "MASS")
