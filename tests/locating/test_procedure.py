@@ -179,7 +179,8 @@ def test_a_wide_table_is_screened_for_curves_hidden_effects_partners_and_look_al
     X[:, 20] += X[:, 10]  # With the signs below, column 20 is uncorrelated with y.
     y = 4 * X[:, 10] - 2 * X[:, 20] + 1.5 * X[:, 30] ** 2 + 1.5 * X[:, 30] * X[:, 40] + 0.5 * rng.standard_normal(250)
     result = pyknock.locate(X, y, random_state=0)
-    # A column that screening missed would have no probability at all.
+    assert sure(result, 0.85)[:3] == [["x10", "x2999"], ["x20"], ["x30"]]
+    # The partner's probability varies with the chains. If screening had missed it, it would have none at all.
     assert sure(result, 0.5) == [["x10", "x2999"], ["x20"], ["x30"], ["x40"]]
     assert "3,000 columns that vary were screened" in " ".join(result.notes)
 
