@@ -98,7 +98,7 @@ def make_instruments(
         basis, own = terms.bases[j], np.arange(places[j].start, places[j].stop)
         line = own[: basis.n_linear]
         if not basis.n_linear:
-            notes[j] = f"not tested: fewer than {MIN_LEVEL_ROWS} rows differ from the rest"
+            notes[j] = f"not tested: {_scarcity(table.values[:, j])}"
         elif sources := _sources(j, relations, terms.groups):
             notes[j] = f"not tested: a function of {listing(table.names[k] for k in sources)}; use `groups`"
         elif _squared_correlation(expected[line], terms.values[line]) < _LEAST_UNEXPLAINED:
@@ -120,6 +120,14 @@ def make_instruments(
             regressed = Regressed(straight, straight.copy(), len(problem.table.values))
             regressed.curved[used] = _purified(straight[used], used, terms)
     return Instruments(expected, ordered, notes, pure, regressed)
+
+
+def _scarcity(x: np.ndarray) -> str:
+    """Why a column has too little to test, in the rows that have an outcome."""
+    present = np.count_nonzero(~np.isnan(x))
+    if present < min(2 * MIN_LEVEL_ROWS, len(x)):
+        return f"it has a value in {f'only {present}' if present else 'none'} of the rows with an outcome"
+    return f"fewer than {MIN_LEVEL_ROWS} rows differ from the rest"
 
 
 def _purified(instruments: np.ndarray, own: np.ndarray, terms: Terms) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from pyknock._aliases import forwarder
 from pyknock._checks import listing
@@ -58,6 +59,20 @@ def observed_rows(y: Any, table: Table) -> np.ndarray:
     if len(rows) < MIN_ROWS:
         raise ValueError(f"Too few rows: y is observed in {len(rows)}, and at least {MIN_ROWS} are needed.")
     return rows
+
+
+def refuse_transposed(X: Any, y: Any) -> None:
+    """Before X is read, since its columns make no sense if they are the samples."""
+    if len(getattr(X, "shape", ())) != 2 or not np.ndim(y):
+        return
+    shape, length = X.shape, len(y)
+    indexed = isinstance(X, pd.DataFrame) and isinstance(y, pd.Series | pd.DataFrame) and not y.index.equals(X.index)
+    named = indexed and not is_numeric_dtype(y.index) and y.index.isin(X.columns).mean() > 1 / 2
+    if named or length == shape[1] != shape[0]:
+        raise ValueError(
+            f"X has {shape[0]} rows and {shape[1]} columns, and y has {length} values, so the samples seem to be in "
+            "the columns of X. It needs a row for each sample: transpose it with `X.T`."
+        )
 
 
 def check_aligned(values: Any, table: Table, what: str) -> None:
@@ -116,8 +131,7 @@ def read_variable(y: Any) -> Variable:
     refuse_gaps(outcome)
     column = series.describe(outcome, "y", None)
     values = series.to_numbers(outcome, column)
-    if np.isinf(values).any():
-        raise ValueError(f"y has an infinite value in row {np.isinf(values).argmax() + 1} (counting from 1).")
+    series.check_magnitude(values, "y")
     distinct = np.unique(values)
     if len(distinct) < 2:
         raise ValueError("y is constant, so no variable can be associated with it.")

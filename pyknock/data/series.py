@@ -15,7 +15,9 @@ from pandas.api import types
 
 from pyknock._checks import listing
 from pyknock.data.columns import Column
+from pyknock.data.labels import MOST_CODES, as_numerals, is_limit, is_sheet_error, words_among_numbers
 
+LARGEST = 1e100  # Squares and sums of squares stay finite.
 _MAX_INFERRED_LEVELS = 60
 _DATE = re.compile(r"\s*(\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{4}|\d{1,2}/\d{1,2}/\d{2})([ T].*)?")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|index|rownames?)$|^unnamed: \d+$)|[a-z](Id|ID)$")
@@ -23,6 +25,7 @@ _PERSON = re.compile(
     r"(?i)(patient|subject|subj|participant|person|usubj|pt|pat|p)[\W_]?(id|no|nr|number)|subject|patient"
 )
 _LEAVE_OUT = "Drop it or name it in `exclude`"
+_AS_FACTOR = ", or declare the column categorical in `column_types`"
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ def describe(series: pd.Series, name: str, kind: str | None) -> Column:
             raise ValueError(f"Column {name!r} is text, so its order is unknown. Make it an ordered factor.")
     rows = int(series.notna().sum())
     if kind is None and (len(present) > _MAX_INFERRED_LEVELS or len(present) > max(10, rows / 2)):
+        refuse_words(series.astype(object), f"Column {name!r}", _AS_FACTOR)  # R may have made a factor of them.
         raise ValueError(
             f"Column {name!r} has {len(present)} different labels in {rows} rows, so it looks like an identifier "
             f"or free text. {_LEAVE_OUT}, merge its rare labels, or declare it categorical in `column_types`."
@@ -87,6 +91,13 @@ def to_numbers(series: pd.Series, column: Column) -> np.ndarray:
             f"Its known levels are {listing(column.levels, 10)}."
         )
     return np.array([*(position[label] for label in labels), np.nan])[codes]
+
+
+def check_magnitude(values: np.ndarray, what: str, noun: str = "value") -> None:
+    if (large := np.abs(values, dtype=float) > LARGEST).any():
+        row = int(large.argmax())
+        found = f"an infinite {noun}" if np.isinf(values[row]) else f"the {noun} {values[row]:g}, beyond {LARGEST:g},"
+        raise ValueError(f"{what} has {found} in row {row + 1} (counting from 1). Correct it or mark it as missing.")
 
 
 def from_numbers(values: np.ndarray, column: Column, like: pd.Series) -> pd.Series:
@@ -156,18 +167,23 @@ def _refuse_disguised(series: pd.Series, name: str, levels: list[Any]) -> None:
     """Refuse dates and numbers that arrive as text: as factors they would give a plausible, wrong answer."""
     if levels and all(isinstance(x, datetime.date | datetime.time) or _DATE.fullmatch(str(x)) for x in levels):
         raise _date_error(name)
-    numeric = pd.to_numeric(pd.Series([str(level) for level in levels], dtype=object), errors="coerce").notna()
-    words = [level for level, is_number in zip(levels, numeric, strict=True) if not is_number]
-    stray = series.isin(words).to_numpy()
-    # Among a few codes, a common word such as "3+" is a level of its own.
-    if words and numeric.sum() >= 2 and stray.sum() <= max(1, (0.7 if numeric.sum() > 10 else 0.02) * len(series)):
-        row = int(stray.argmax())
-        raise ValueError(
-            f"Column {name!r} holds numbers, but row {row + 1} (counting from 1) has {series.iloc[row]!r}. "
-            "Correct it or mark it as missing, or declare the column categorical in `column_types`."
-        )
-    if not words and len(levels) > 10:
+    refuse_words(series, f"Column {name!r}", _AS_FACTOR)
+    if len(levels) > MOST_CODES and not np.isnan(as_numerals(levels)).any():
         raise ValueError(
             f"Column {name!r} holds numbers stored as text. Convert it to numbers, "
             "or declare it categorical in `column_types`."
         )
+
+
+def refuse_words(series: pd.Series, what: str, otherwise: str = "") -> None:
+    """Refuse a spreadsheet's error, or a word among numbers, by its row. ``otherwise`` is a further remedy."""
+    counts = series.value_counts()
+    labels = counts.index.tolist()
+    errors = list(filter(is_sheet_error, labels))
+    if words := errors or words_among_numbers(labels, counts.to_numpy()):
+        row = int(series.isin(words).to_numpy().argmax())
+        place = f"row {row + 1} (counting from 1) has {series.iloc[row]!r}"
+        if errors:
+            raise ValueError(f"{what} holds a spreadsheet's error: {place}. Correct it or mark it as missing.")
+        limit = " For a value beyond a limit, put a number in its place." if is_limit(series.iloc[row]) else ""
+        raise ValueError(f"{what} holds numbers, but {place}. Correct it or mark it as missing{otherwise}.{limit}")

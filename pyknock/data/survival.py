@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyknock._checks import listing
+from pyknock.data import series
 
 _FORMS = "two columns, time and then event, or three: start, stop and event"
 _TOLERANCE = np.finfo(float).eps ** 0.5  # That of `timefix` in R's coxph.
@@ -72,8 +73,10 @@ def _has_event_first(y: Any) -> bool:
     """scikit-survival puts the event first, and its competing risks are whole numbers there."""
     if not is_survival(y):
         return False
-    first, *_, last = (dtype.kind for dtype in pd.DataFrame(y).infer_objects().dtypes)
-    return first == "b" or (first in "iu" and last == "f")
+    first, *_, last = (column for _, column in pd.DataFrame(y).infer_objects().items())
+    if first.dtype.kind == "b":
+        return True
+    return first.dtype.kind in "iu" and last.dtype.kind == "f" and not last.dropna().isin((0, 1)).all()
 
 
 def _tied(times: np.ndarray) -> np.ndarray:
@@ -89,10 +92,10 @@ def _tied(times: np.ndarray) -> np.ndarray:
 
 def _times(column: pd.Series) -> np.ndarray:
     if column.dtype.kind not in "iuf":
+        series.refuse_words(column, "The time of y")
         raise ValueError(f"The times of y must be numbers, not {column.dtype} values. y needs {_FORMS}.")
     times = column.to_numpy(dtype=float)
-    if np.isinf(times).any():
-        raise ValueError(f"y has an infinite time in row {np.isinf(times).argmax() + 1} (counting from 1).")
+    series.check_magnitude(times, "y", "time")
     return times
 
 

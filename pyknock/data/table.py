@@ -16,7 +16,6 @@ from pyknock.data import series
 from pyknock.data.columns import Column, ColumnTypes, declared_kinds, positions
 from pyknock.data.containers import Rewrap, unchanged, unwrap
 
-_LARGEST = 1e100  # Squares and sums of squares stay finite.
 _COPIED_TOGETHER = 128  # Columns of a frame. Strips this narrow stay in the cache, and need little memory.
 _SHARED_ENTRIES = 2**25  # From this size, doubles that are stored by column are read where they are, not copied by row.
 
@@ -261,13 +260,7 @@ def _numbers(
         for j in np.flatnonzero(~plain).tolist():
             values[:, j] = series.to_numbers(source.iloc[:, order[j]], columns[j])
     sizes = np.fmax(np.fmax.reduce(values).astype(float), -np.fmin.reduce(values).astype(float))
-    if (sizes > _LARGEST).any():
-        j = int(np.argmax(sizes > _LARGEST))
-        row = np.nanargmax(np.abs(values[:, j]))
-        value = "an infinite value" if np.isinf(sizes[j]) else f"the value {values[row, j]:g}, beyond {_LARGEST:g},"
-        raise ValueError(
-            f"Column {columns[j].name!r} of {what} has {value} in row {row + 1} (counting from 1). "
-            "Correct it or mark it as missing."
-        )
+    for j in np.flatnonzero(sizes > series.LARGEST).tolist():
+        series.check_magnitude(values[:, j], f"Column {columns[j].name!r} of {what}")
     values.flags.writeable = False
     return values

@@ -22,6 +22,7 @@ from pyknock._threads import one_thread
 from pyknock.data import ColumnTypes, Table, read_like, read_table
 from pyknock.data.columns import positions
 from pyknock.data.groups import COVARIATE, read_groups
+from pyknock.data.meaning import check_table
 from pyknock.data.oddities import mark_copies
 from pyknock.data.series import fit_dtype
 from pyknock.generators import generator_name, model_file
@@ -72,6 +73,8 @@ class KnockoffGenerator(BaseEstimator, ABC):
         table = read_table(X, self.column_types)
         if len(table.values) < MIN_ROWS:
             raise ValueError(f"Too few rows: X has {len(table.values)}, and at least {MIN_ROWS} are needed.")
+        if table is not X:  # A study has checked its own table.
+            check_table(table)
         labels = table.names if table is X else table.labels
         group = read_groups(groups, labels)[0].copy()
         group[positions(covariates, labels, "covariates")] = COVARIATE

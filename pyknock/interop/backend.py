@@ -15,6 +15,7 @@ from pyknock._checks import KnockoffWarning
 from pyknock._files import write_atomically
 from pyknock._threads import limit_if_forked
 from pyknock.conditional.table import effects_table
+from pyknock.data.meaning import check_table
 from pyknock.data.table import column_labels
 from pyknock.generators import storage
 from pyknock.generators.base import KnockoffGenerator
@@ -69,6 +70,11 @@ def _operation(function: Callable[..., Any]) -> Callable[..., Any]:
 @_operation
 def echo(value: Any) -> Any:
     return value
+
+
+@_operation
+def check_generator(generator: dict[str, Any]) -> None:
+    read_generator(generator)
 
 
 @_operation
@@ -241,7 +247,11 @@ def _fitted(X: Any, spec: dict[str, Any], seed: int, roles: dict[str, Any]) -> K
     generator = read_generator(spec)
     if generator == "auto":
         return pyknock.calibrate(X, "auto", random_state=seed, **roles).generator
-    return generator if "model" in spec else read_problem(X, **roles).fit(generator, seed)
+    if "model" in spec:
+        return generator
+    problem = read_problem(X, **roles)
+    check_table(problem.table)
+    return problem.fit(generator, seed)
 
 
 def _unused(problem: Problem) -> np.ndarray:

@@ -12,8 +12,9 @@ import pandas as pd
 from pyknock._checks import KnockoffWarning, check_choice, warn
 from pyknock.data import Response
 from pyknock.data.columns import positions
+from pyknock.data.meaning import check_outcome, check_table, warn_of_unseen
 from pyknock.data.repeats import sign_of_repeats
-from pyknock.data.response import observed_rows, take_rows
+from pyknock.data.response import observed_rows, refuse_transposed, take_rows
 from pyknock.data.survival import is_survival, with_times
 from pyknock.data.table import column_labels, raw_columns
 from pyknock.families import FAMILIES, TWO_CLASSES, family_class
@@ -80,6 +81,7 @@ def read_study(
     ready-made knockoffs, and for `locate`. ``for_filter`` says that it is to draw knockoffs.
     """
     check_choice("family", family, ("auto", *FAMILIES))
+    refuse_transposed(X, y)
     if family == TWO_CLASSES and np.shape(y)[1:] == (2,) and not any_outcome:
         if "trials" in description.rows:
             raise ValueError("y has two columns, successes and failures, which settle the `trials`. Give them once.")
@@ -105,12 +107,14 @@ def read_study(
             warnings.simplefilter("ignore", KnockoffWarning)
             problem = read_problem(X, **roles, dropped=dropped | copies, conditions=set(kept) - copies)
 
+    check_table(problem.table)
     rows = observed_rows(y, problem.table)
     names, n_unobserved = outcome_names(y), len(y) - len(rows)
     if n_unobserved:
         fate = "are left out" if generator is None else "train the generator and are left out of the statistic"
         warn(f"y is missing in {n_unobserved} rows. They {fate}.")
     rows = counted_rows(rows, per_row, y)
+    warn_of_unseen(problem.table, rows)
     y = take_rows(y, rows)
     unread = any_outcome and family == "auto" and np.size(y) != len(y) and not is_survival(y)
     response = None if unread else _read_outcome(y, family, "trials" in per_row)
@@ -120,6 +124,7 @@ def read_study(
         warn_of_guess(response, y)
     check_taken(description.in_likelihood, response)
     if response is not None:
+        check_outcome(response, names)
         response = _with_values(response, per_row, rows)
         if is_matched(response):
             matched = in_matched_sets(response)

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from pyknock._checks import warn
-from pyknock.data import Response, Table
+from pyknock.data import Column, Response, Table, series
 from pyknock.data.columns import positions
+from pyknock.data.gap_codes import warn_of_gap_codes
 from pyknock.data.response import check_aligned
 from pyknock.data.table import column_labels, raw_columns
 from pyknock.families import FAMILIES, family_class
@@ -69,6 +70,8 @@ def read_row_values(spec: Any, columns: list[int], X: Any, table: Table, argumen
             f"`{argument}` must hold {kind.amounts}, but row {wrong.argmax() + 1} (counting from 1) has "
             f"{column.tolist()[wrong.argmax()]!r}."
         )
+    series.check_magnitude(amounts, f"`{argument}`")
+    warn_of_gap_codes(amounts[:, None], [Column(str(frame.columns[0]) if columns else argument)])
     return RowValues(frame, amounts)
 
 

@@ -1,0 +1,95 @@
+"""Warnings that something which is used as a value may stand for a missing one, as -9, 999 and "NA" often do."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pyknock._checks import listing, warn
+from pyknock.data.columns import Column
+from pyknock.data.labels import marks_gap, words_among_numbers
+
+REMEDY = "replace it with NA"  # The shell words this in its own way.
+_USUAL_CODE = re.compile(r"-\d+|7{2,}|8{2,}|9+[6-9]|9{2,}\.9+|[789]")
+# Judgements. A survey has up to so many codes side by side, for "refused", "not asked" and the like.
+_MOST_CODES = 4
+# How far a value lies from the others, as a multiple of their range: if it is written like a code, and if it is not.
+_FAR_CODE, _FAR_VALUE = 0.25, 5
+# The same as a multiple of the usual step between them, so that a scale's unused point or two do not count.
+_FAR_STEPS = 2
+_MOST_SHOWN, _BLOCK_CELLS = 5, 2**22
+
+
+def warn_of_gap_codes(values: np.ndarray, columns: Sequence[Column]) -> None:
+    """``values`` has a column for each of ``columns``."""
+    far = []
+    for j in _with_a_wide_step(values):
+        x, column = values[:, j], columns[j]
+        if column.levels is None and column.kind != "categorical" and (codes := far_codes(x)):
+            shown = " and ".join(f"{code:g}" for code in codes)
+            far.append(f"{column.name!r} has {shown} in {np.isin(x, codes).sum():,} of its rows")
+    _warn(far, "far from its other values. Such a value is used as a number")
+    marked, disguised = [], []
+    for j, column in enumerate(columns):
+        if column.levels is not None and any(isinstance(level, str) for level in column.levels):
+            x = values[:, j]
+            used, counts = np.unique(x[~np.isnan(x)].astype(int), return_counts=True)
+            labels = [column.levels[k] for k in used]
+            if marks := list(filter(marks_gap, labels)):
+                marked.append(f"{column.name!r} has the label {listing(marks)}")
+            elif column.kind == "categorical" and (words := words_among_numbers(labels, counts)):
+                disguised.append(f"{column.name!r} has numbers beside the label {listing(words, 3)}")
+    _warn(marked, "which is used as a level")
+    _warn(disguised, "so each number is used as a level. For a measurement, convert the column to numbers")
+
+
+def _warn(cases: list[str], fate: str) -> None:
+    if cases:
+        more = f"; and {len(cases) - _MOST_SHOWN:,} more columns are alike" if len(cases) > _MOST_SHOWN else ""
+        warn(f"Column {'; '.join(cases[:_MOST_SHOWN])}{more}, {fate}. If it stands for a missing value, {REMEDY}.")
+
+
+def far_codes(x: np.ndarray) -> list[float]:
+    """The values at either end of ``x`` that are repeated and far from all others."""
+    distinct, counts = np.unique(x[~np.isnan(x)], return_counts=True)
+    kept = np.ones(len(distinct), dtype=bool)
+    while (end := _far_end(distinct[kept], counts[kept])) is not None:
+        kept[np.flatnonzero(kept)[end]] = False
+    return [float(code) for code in distinct[~kept]]
+
+
+def _far_end(distinct: np.ndarray, counts: np.ndarray) -> slice | None:
+    for size in range(1, min(_MOST_CODES, len(distinct) - 2) + 1):
+        for end in (slice(size), slice(-size, None)):
+            if _is_far(distinct[end], counts[end], np.delete(distinct, end)):
+                return end
+    return None
+
+
+def _is_far(values: np.ndarray, counts: np.ndarray, others: np.ndarray) -> bool:
+    distance = max(others[0] - values[-1], values[0] - others[-1])
+    spread, rows = others[-1] - others[0], counts.sum()
+    if not all(_USUAL_CODE.fullmatch(f"{value:.12g}") for value in values):
+        return bool(counts.min() > 2 and distance > _FAR_VALUE * spread)
+    if values[-1] < 0 <= others[0]:  # The sign alone sets it apart.
+        return bool(distance > 2 or (distance == 2 and rows > 1))
+    least_rows = 3 if 0 < values[0] < 10 else 2  # A sparse count may well be 8 twice.
+    apart = distance > _FAR_CODE * spread and distance > _FAR_STEPS * np.median(np.diff(others))
+    return bool(apart and counts.max() >= least_rows)
+
+
+def _with_a_wide_step(values: np.ndarray) -> Iterator[int]:
+    """The few columns that `far_codes` has to look at. They are found a block at a time, as a table may be wide."""
+    width = max(_BLOCK_CELLS // len(values), 1)
+    for start in range(0, values.shape[1], width):
+        ordered = np.array(values[:, start : start + width].T, dtype=float, order="C")
+        ordered.sort()
+        steps = np.nan_to_num(np.diff(ordered))
+        widest, narrowest = steps.max(axis=1, initial=0), steps.min(axis=1, where=steps > 0, initial=np.inf)
+        tied = (ordered[:, 1:] == ordered[:, :-1]).any(axis=1)
+        # Codes at both ends share the range between two steps.
+        wide = tied & (widest > _FAR_STEPS * narrowest) & (widest > _FAR_CODE / 2 * steps.sum(axis=1))
+        signed = (ordered[:, 0] < 0) & ((ordered >= 0) | (ordered == ordered.round()) | np.isnan(ordered)).all(axis=1)
+        yield from (start + np.flatnonzero(wide | signed)).tolist()
