@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyknock._checks import listing
 from pyknock._random import as_seed
 from pyknock.cli.arguments import flag_of
 from pyknock.cli.columns import prepare
-from pyknock.cli.inputs import Input, input_files, read_input
+from pyknock.cli.files.spelling import plain
+from pyknock.cli.inputs import Input, input_files, labels_of, read_input
+from pyknock.cli.messages import say
 from pyknock.cli.output import check_targets, file_or_none
+from pyknock.data.labels import is_sheet_error, marks_gap
 from pyknock.families import SURVIVAL, family_class
 from pyknock.study.description import ROW_ARGUMENTS
 
@@ -48,6 +52,8 @@ def read_analysis(options: Namespace) -> Analysis:
     survival = family != "auto" and family_class(family).survival
     if options.event is None and (survival or options.start):
         raise ValueError("A survival outcome needs --event, with its time as --response.")
+    if options.event_label and not options.event:
+        raise ValueError("--event-label names a value of the column of --event. Give that, or leave it out.")
     if options.event and not survival:
         raise ValueError(f"--event makes a survival outcome, so --family cannot be {family}.")
     given = {name: _names(value) for name in ROW_ARGUMENTS if (value := optional(name))}
@@ -69,7 +75,22 @@ def read_analysis(options: Namespace) -> Analysis:
     by_row = {name: columns if ROW_ARGUMENTS[name].several else columns[0] for name, columns in given.items()}
     own = {"family": family, **by_row, **constants}
     X = pd.concat([X, data.frame[unread]], axis=1) if unread else X
-    return Analysis(X, data.frame[outcomes if options.event else outcomes[0]], shared, own, data)
+    y = data.frame[outcomes if options.event else outcomes[0]]
+    if options.event_label:
+        y = y.assign(**{outcomes[-1]: _events(data.frame[outcomes[-1]], options.event_label)})
+    return Analysis(X, y, shared, own, data)
+
+
+def _events(status: pd.Series, labels: list[str]) -> pd.Series:
+    """1 where the status has one of the ``labels``, and 0 where it has another."""
+    known, labels = labels_of(status), [plain(label.strip()) for label in labels]
+    if unknown := [label for label in labels if label not in known]:
+        raise ValueError(f"--event-label: {status.name!r} has no {listing(unknown)}. It holds {listing(known, 10)}.")
+    censored = [label for label in known if label not in labels]
+    if unclear := [label for label in censored if marks_gap(label) or is_sheet_error(label)]:
+        raise ValueError(f"In {status.name!r}, {listing(unclear)} would count as censored. Mark it as missing.")
+    say(f"In {status.name!r}, {listing(labels, 10)} is the event. Censored: {listing(censored, 10) or 'none'}.")
+    return status.isin([known[label] for label in labels]).astype(float).where(status.notna())
 
 
 def _names(value: str | list[str]) -> list[str]:

@@ -21,7 +21,13 @@ _MEANT = {
     "--conf-level": "--confidence",
 }
 # These abbreviations stay as they are, though newer flags begin with the same letters.
-_ABBREVIATIONS = {"--co": "--covariates", "--sa": "--save", "--t": "--type", "--w": "--working-correlation"}
+_ABBREVIATIONS = {
+    "--co": "--covariates",
+    "--sa": "--save",
+    "--t": "--type",
+    "--w": "--working-correlation",
+    **dict.fromkeys(["--ev", "--eve", "--even"], "--event"),
+}
 _FILE = "a CSV, TSV, Excel, Parquet, Stata, SPSS or SAS file, gzipped or not; or a PLINK .bed file"
 # `locate` parses these flags only to say why it refuses them.
 NOT_FOR_LOCATE = {
@@ -40,7 +46,7 @@ READING_FLAGS: dict[str, dict[str, Any]] = {
         "nargs": "+",
         "action": "extend",
         "metavar": "TEXT",
-        "help": "what marks a gap, in place of NA, NaN, . and ? and the like",
+        "help": "what marks a missing value, such as -9; COLUMN=TEXT for one column",
     },
 }
 
@@ -171,6 +177,13 @@ def _add_analysis(parser: argparse.ArgumentParser, tasks: str = "draws") -> None
         ("--start", "with --event: the time at which each row begins to be at risk"),
     ):
         parser.add_argument(flag, metavar="COLUMN", help=text)
+    parser.add_argument(
+        "--event-label",
+        nargs="+",
+        action="extend",
+        metavar="LABEL",
+        help="the value of --event that marks an event, such as 1:DECEASED; all others are censored",
+    )
     for name, argument in ROW_ARGUMENTS.items():
         text = argparse.SUPPRESS if argument.test_only and not parser.prog.endswith("test") else argument.help
         parser.add_argument(flag_of(name), nargs="+" if argument.several else None, metavar="COLUMN", help=text)

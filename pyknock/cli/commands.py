@@ -20,6 +20,7 @@ from pyknock.cli.knockoff_files import read_knockoffs, write_knockoffs
 from pyknock.cli.messages import in_flags, say, shown_warnings
 from pyknock.cli.output import check_targets, file_or_none, write_csv
 from pyknock.conditional.table import check_confidence, several_terms
+from pyknock.data.meaning import check_table
 from pyknock.study.problem import read_problem
 
 
@@ -119,7 +120,9 @@ def generate(options: Namespace) -> None:
     X, shared = prepare(data, options)
     seed, generator = as_seed(options.seed), _generator(options)
     if options.model is None:
-        generator = read_problem(X, **shared).fit(generator, seed)
+        problem = read_problem(X, **shared)
+        check_table(problem.table)
+        generator = problem.fit(generator, seed)
     knockoffs = generator.sample(X, random_state=seed)
     say(f"Drew knockoffs with {type(generator).__name__}, seed {seed}.")
     write_knockoffs(knockoffs, data, options)

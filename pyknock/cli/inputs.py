@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import csv
 import re
 import warnings
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,14 +18,15 @@ from pyknock._checks import closest, listing
 from pyknock.cli.arguments import READING_FLAGS
 from pyknock.cli.files import Contents, ReadOptions, read_contents
 from pyknock.cli.files.plink import FAM_CODING, companions
-from pyknock.cli.files.spelling import plain
-from pyknock.cli.gap_marks import warn_of_gap_marks, warn_of_plink_gaps
+from pyknock.cli.files.spelling import as_text, plain
+from pyknock.cli.gap_marks import warn_of_coded, warn_of_gap_marks
 from pyknock.cli.matching import match
 from pyknock.cli.messages import say
 from pyknock.families import ORDERED
 
 # The identifier is no variable, but it can say which rows belong together.
 _MAY_NAME_ID = ("--exclude", "--clusters", "--strata")
+_NOT_AS_NUMBERS = (*_MAY_NAME_ID, "--treatment", "--event")
 
 
 @dataclass(frozen=True)
@@ -98,15 +101,17 @@ def read_input(options: Namespace, named: Mapping[str, Sequence[str]] | None = N
             added[name] = sides[file][name]
             if flag != "--exclude":
                 sources[file].append(name)
+    settled = {name for flag, name in wanted if flag in _NOT_AS_NUMBERS}
+    settled |= {item.rpartition("=")[0].strip() for item in options.type}
+    settled |= {item.partition("=")[0].strip() for item in options.levels}
     for file, names in sources.items():
         if file == options.samples:
             say(f"Using {listing(names, 20) or 'no column'} from {file}.", wrap=False)
-            warn_of_gap_marks(sides[file][names], options)
+            warn_of_gap_marks(sides[file][names], options, frame.columns)
+            warn_of_coded(sides[file][[n for n in names if n not in settled]], samples.coded, "--samples-na")
         elif names:
             _describe_fam(sides[file][names], file)
-    for name in dict.fromkeys(name for flag, name in wanted if flag in ("--response", "--covariates")):
-        joined = name in sources.get(options.samples, ())
-        warn_of_plink_gaps(added[name] if name in added else frame[name], "--samples-na" if joined else "--na")
+    warn_of_coded(frame[[name for name in main.coded if name in frame and name not in settled]], main.coded, "--na")
     excluded = [name for flag, name in wanted if flag == "--exclude"] + [name for name in added if name in id_names]
     unused = [name for side in sides.values() for name in side if name not in added and name not in frame]
     frame = pd.concat([frame, pd.DataFrame(added)], axis=1) if added else frame
@@ -122,13 +127,20 @@ def _with_levels(frame: pd.DataFrame, options: Namespace) -> pd.DataFrame:
             raise ValueError(f"--levels takes COLUMN=A,B with the labels in their order, not {item!r}.")
         if name not in frame:
             raise _no_column("--levels", name, frame, {}, options)
-        known = {f"{each:g}" if isinstance(each, float) else str(each): each for each in frame[name].dropna().unique()}
-        order = [label.strip() for label in labels.split(",")]
+        known = labels_of(frame[name])
+        if not known:
+            raise ValueError(f"--levels: the column {name!r} is empty.")
+        order = [label.strip() for label in next(csv.reader([labels], skipinitialspace=True), [])]
         if sorted(order) != sorted(known):
             raise ValueError(f"--levels must list each label of {name!r} once: {listing(sorted(known), 20)}.")
         ordered = name == getattr(options, "response", None) and options.family == ORDERED
         frame = frame.assign(**{name: pd.Categorical(frame[name], [known[label] for label in order], ordered)})
     return frame
+
+
+def labels_of(column: pd.Series) -> dict[str, Any]:
+    """The values of a column, by the text that a flag names each with."""
+    return {as_text(value): value for value in column.dropna().unique().tolist()}
 
 
 def read_options(options: Namespace, prefix: str = "") -> ReadOptions:

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from pyknock._files import write_atomically
+from pyknock._files import STANDARD_OUTPUT, errors_named, write_atomically
 from pyknock.cli.files.spelling import FORMULA_STARTS
 
 
@@ -39,8 +39,10 @@ def write_csv(frame: pd.DataFrame, target: str | None) -> None:
     if target:
         write_atomically(target, content)
     else:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(content)
+        with errors_named(STANDARD_OUTPUT):
+            sys.stdout.flush()
+            sys.stdout.buffer.write(content)
+            sys.stdout.flush()
 
 
 def _as_text(value: Any) -> Any:

@@ -99,13 +99,14 @@ def test_a_bad_cell_is_placed_by_its_identifier(analysis):
         analysis(f"x.csv {JOIN} --response y --covariates age")
 
 
-@pytest.mark.filterwarnings("error")
-def test_plinks_mark_for_a_gap_is_pointed_out(analysis):
+@pytest.mark.filterwarnings("always")
+def test_plinks_mark_for_a_gap_is_pointed_out(analysis, shell):
     CLINICAL.assign(y=CLINICAL.y.mask(CLINICAL.event == 0, -9), age=np.arange(60) % 19 - 9).to_csv("s.csv")
-    with pytest.warns(UserWarning, match="'y' has -9 in 20 rows.*--samples-na -9 NA"):
-        analysis(f"x.csv {JOIN} --response y")
-    assert analysis(f"x.csv {JOIN} --response y --samples-na -9 NA").y.isna().sum() == 20
-    assert analysis(f"x.csv {JOIN} --response age").y.min() == -9
+    test = f"test x.csv {JOIN} --generator gaussian --response"
+    assert re.search("'y' has -9 in 20 of its rows.*--samples-na", shell(f"{test} y")[2])
+    assert analysis(f"x.csv {JOIN} --response y --samples-na -9").y.isna().sum() == 20
+    code, _, err = shell(f"{test} age")
+    assert (code, "far from" in err) == (0, False)
 
 
 def test_each_file_has_its_own_reading_flags(analysis):

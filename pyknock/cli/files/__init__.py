@@ -58,7 +58,8 @@ def read_contents(path: Path, options: ReadOptions) -> Contents:
             return read_typed(_read_parquet(content), options, [*notes, "Parquet"])
         if kind := package_of(content):
             _warn_of_unused(options, "Stata, SPSS or SAS", "delimiter decimal skip sheet header")
-            return read_typed(read_package(content, kind, path, options.encoding, notes), options, notes)
+            frame, codebook = read_package(content, kind, path, options.encoding, notes)
+            return read_typed(frame, options, notes, codebook)
         excel = content[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
         _warn_of_unused(options, *(("Excel", "encoding delimiter") if excel else ("text", "sheet")))
         return read_grid((read_sheet if excel else read_text)(content, options, notes), options, notes)
@@ -80,7 +81,7 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
     try:
         file = parquet.ParquetFile(io.BytesIO(content))
         check_size((file.metadata.num_rows, file.metadata.num_columns), "The table")
-        frame: pd.DataFrame = file.read().to_pandas()
+        frame: pd.DataFrame = file.read().to_pandas(date_as_object=False)
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"This Parquet file is truncated or corrupt ({error}).") from None
     for name in frame.select_dtypes(["object", "string"]):

@@ -12,10 +12,12 @@ import pandas as pd
 
 from pyknock._checks import listing, warn
 from pyknock.cli.files.bare_numbers import DECIDING_ROWS, read_bare
+from pyknock.cli.files.gap_marks import read_marks
 from pyknock.cli.files.header import split_header
 from pyknock.cli.files.options import Contents, Grid, ReadOptions
 from pyknock.cli.files.orientation import variables_in_columns, variables_in_rows
-from pyknock.cli.files.spelling import GAPS, QUOTED, as_number, plain, unquoted
+from pyknock.cli.files.spelling import QUOTED, as_number, plain, unquoted
+from pyknock.data.labels import GAPS
 
 _LOGICAL = {"true": True, "false": False}
 
@@ -27,10 +29,10 @@ def to_frame(grid: Grid, options: ReadOptions, notes: list[str]) -> pd.DataFrame
 def read_grid(grid: Grid, options: ReadOptions, notes: list[str]) -> Contents:
     names, rows = split_header(grid, options, notes)
     cells, ids = (variables_in_rows if options.transpose else variables_in_columns)(names, rows, options, notes)
-    gaps = {"", *(GAPS if options.na is None else options.na)}
+    marks = read_marks(options.na, cells)
     columns, bare = {}, {}
     for name, own in cells.items():  # One column at a time, while its cells are in the processor's cache.
-        columns[name] = _without_gaps(own, gaps, asked=options.na is not None)
+        columns[name] = _without_gaps(own, marks.texts(name), replacing=bool(marks.everywhere))
         if numbers := read_bare(columns[name]):
             bare[name] = numbers
     telling = {name: bare[name].telling if name in bare else own for name, own in columns.items()}
@@ -45,20 +47,26 @@ def read_grid(grid: Grid, options: ReadOptions, notes: list[str]) -> Contents:
             typed[name] = _typed(name, own, mark)
         else:
             typed[name] = pd.Series(own, dtype=object)
-    if codes := [x for text in options.na or [] if (x := as_number(text)) is not None]:  # So -9 covers -9.0.
-        for name, values in typed.items():
-            if values.dtype.kind == "f":
-                typed[name] = np.where(np.isin(values, codes), np.nan, values)
+    for name, values in typed.items() if options.na else ():
+        if values.dtype.kind == "f":
+            typed[name] = np.where(np.isin(values, marks.numbers(name)), np.nan, values)
     return Contents(pd.DataFrame(typed, index=None if ids is None else pd.RangeIndex(len(ids))), notes, ids)
 
 
-def _without_gaps(cells: Sequence[str], gaps: set[str], asked: bool) -> Sequence[str]:
-    """Gaps become empty. R quotes the label "NA" and not a gap, so among other labels a quoted one stays."""
-    if not _is_quoted(cells):
-        return cells if gaps.isdisjoint(cells) else ["" if cell in gaps else cell for cell in cells]
-    others = (unquoted(cell) for cell in dict.fromkeys(cells) if unquoted(cell) not in gaps)
-    if not asked and any(as_number(x) is None for x in others):
-        return ["" if cell in gaps else cell for cell in cells]
+def _without_gaps(cells: Sequence[str], asked: frozenset[str], replacing: bool) -> Sequence[str]:
+    """Gaps become empty: the ``asked`` marks, and the usual ones.
+
+    Among other labels, a usual mark stays a label if the asked ones are ``replacing`` them. So does a quoted one, since
+    R quotes the label "NA" and not a gap.
+    """
+    quoted, gaps = _is_quoted(cells), GAPS | asked
+    if not quoted and gaps.isdisjoint(cells):
+        return cells
+    if quoted or replacing:
+        others = (unquoted(cell) for cell in dict.fromkeys(cells) if cell and unquoted(cell) not in gaps)
+        if any(as_number(cell) is None for cell in others):
+            bare = asked if replacing else gaps
+            return ["" if cell in bare or unquoted(cell) in asked else cell for cell in cells]
     return ["" if unquoted(cell) in gaps else cell for cell in cells]
 
 

@@ -6,8 +6,10 @@ from collections import Counter
 from collections.abc import Callable
 
 from pyknock._checks import listing
+from pyknock.cli.files.margins import without_comments, without_summaries
 from pyknock.cli.files.options import Grid, ReadOptions
-from pyknock.cli.files.spelling import GAPS, as_number, plain, unquoted
+from pyknock.cli.files.spelling import as_number, plain, unquoted
+from pyknock.data.labels import GAPS
 
 _JUDGED_COLUMNS = 500  # Of a wider table, so many columns at most, evenly spread, show whether it has a header.
 _NO_HEADER = "If the file has no header, pass --no-header: its columns are then V1, V2 and so on."
@@ -17,6 +19,8 @@ def split_header(grid: Grid, options: ReadOptions, notes: list[str]) -> tuple[li
     """Return the names, of which that of a column of row names is empty, and rows of the same length."""
     cleaned = ((list(map(str.strip, row)), line) for row, line in zip(grid.rows, grid.lines, strict=True))
     found = [(row, line) for row, line in cleaned if any(row)]
+    if options.skip is None:
+        found = without_comments(found, options.header, notes)
     if len(found) < 1 + options.header:
         raise ValueError("There is no table here: it needs a header and at least one row.")
     width = Counter(len(row) for row, _ in found[-200:]).most_common(1)[0][0]
@@ -28,6 +32,8 @@ def split_header(grid: Grid, options: ReadOptions, notes: list[str]) -> tuple[li
             width -= 1  # Every line ends with a delimiter.
         header, body, where = [], found, "most lines have"
         names = [f"V{j + 1}" for j in range(width)]
+    if not options.transpose:
+        body = without_summaries(body, notes)
     needed = max(j for j, name in enumerate(names) if name) + 1
     for row, line in body:
         if len(row) < needed or any(row[len(names) :]):

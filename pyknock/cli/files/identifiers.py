@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from pyknock.cli.files.spelling import GAPS, plain
+from pyknock.cli.files.spelling import plain
+from pyknock.data.labels import GAPS
 
 
 def as_identifiers(cells: Iterable[str], name: str | None) -> pd.Index:

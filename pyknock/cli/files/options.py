@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -49,6 +50,7 @@ class Contents:
         ids: The samples' identifiers as text, of which a blank one is empty. It has the name that the file gives them.
         fam: For PLINK, what the .fam says of each sample.
         snps: For PLINK, the ``chromosome``, ``position`` and ``counted_allele`` of each column, by its name.
+        coded: The columns that are read as numbers though the file describes them as codes, with their value labels.
     """
 
     frame: pd.DataFrame
@@ -56,3 +58,4 @@ class Contents:
     ids: pd.Index | None = None
     fam: pd.DataFrame | None = None
     snps: pd.DataFrame | None = None
+    coded: dict[str, dict[Any, str]] = field(default_factory=dict)

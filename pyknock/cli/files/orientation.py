@@ -10,8 +10,9 @@ import pandas as pd
 from pyknock._checks import listing, warn
 from pyknock.cli.files.identifiers import as_identifiers, from_row_names
 from pyknock.cli.files.options import ReadOptions
-from pyknock.cli.files.spelling import GAPS, as_number, plain, unquoted
+from pyknock.cli.files.spelling import as_number, plain, unquoted
 from pyknock.data.containers import check_size
+from pyknock.data.labels import GAPS
 
 # A judgement. So many variables, evenly spread, show whether a column holds words or numbers.
 _SAMPLED_ROWS = 50

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import tempfile
-from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from pyknock._files import write_atomically
+from pyknock.cli.files.codebook import Codebook
 from pyknock.data.containers import check_size
+from pyknock.data.series import Unreadable
 
 _SAS = bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")  # Bytes 12 to 31 of a data set.
 _NAMES = {"dta": "Stata", "sav": "SPSS", "sas7bdat": "SAS", "xport": "SAS transport"}
@@ -27,28 +31,44 @@ def package_of(content: bytes) -> str | None:
     return "sas7bdat" if content[12:32] == _SAS else None
 
 
-def read_package(content: bytes, kind: str, path: Path, encoding: str | None, notes: list[str]) -> pd.DataFrame:
+def read_package(
+    content: bytes, kind: str, path: Path, encoding: str | None, notes: list[str]
+) -> tuple[pd.DataFrame, Codebook]:
     import pyreadstat
 
     reader = getattr(pyreadstat, f"read_{kind}")
     notes.append(_NAMES[kind])
     with tempfile.TemporaryDirectory() as folder:
         unpacked = Path(folder, "table")
-        unpacked.write_bytes(content)
+        write_atomically(unpacked, content)
         try:
             head = reader(str(unpacked), metadataonly=True, encoding=encoding)[1]
             check_size((head.number_rows or 1, head.number_columns), "The table")
-            frame, meta = reader(str(unpacked), encoding=encoding)
+            frame, meta = _read_values(partial(reader, str(unpacked), encoding=encoding))
             labels = _catalogue(path, meta, notes) if kind in ("sas7bdat", "xport") else meta.variable_value_labels
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
             raise ValueError(
                 f"This {_NAMES[kind]} file cannot be read ({error}). If its text is the cause, use --encoding."
             ) from None
-    ordinal = {name for name, measure in meta.variable_measure.items() if measure == "ordinal"}
     for name in frame:
-        column = frame[name].map(lambda cell: cell.strip() or None if isinstance(cell, str) else cell)
-        frame[name] = _labelled(column, labels.get(name, {}), name in ordinal)
-    return pd.DataFrame(frame)
+        frame[name] = frame[name].map(lambda cell: cell.strip() or None if isinstance(cell, str) else cell)
+    return frame, Codebook(labels, meta.variable_measure)
+
+
+def _read_values(read: Callable[..., tuple[pd.DataFrame, Any]]) -> tuple[pd.DataFrame, Any]:
+    """One impossible date stops the reader. Its column is then refused only if it is used, as any date is."""
+    try:
+        return read()
+    except OverflowError:
+        frame, meta = read(disable_datetime_conversion=True)
+    formats = meta.original_variable_types
+    for own in set(formats.values()):
+        names = [name for name in frame if formats.get(name) == own]
+        try:
+            frame[names] = read(usecols=names)[0]
+        except OverflowError:
+            frame[names] = Unreadable("holds dates or times, and one is out of range: correct it and use a number")
+    return frame, meta
 
 
 def _catalogue(path: Path, meta: Any, notes: list[str]) -> dict[str, dict[Any, str]]:
@@ -61,13 +81,3 @@ def _catalogue(path: Path, meta: Any, notes: list[str]) -> dict[str, dict[Any, s
             formats = pyreadstat.read_sas7bcat(str(file))[1].value_labels
             return {name: formats.get(own, {}) for name, own in meta.variable_to_label.items()}
     return {}
-
-
-def _labelled(column: pd.Series, labels: dict[Any, str], ordered: bool) -> pd.Series:
-    """A column is a factor if each of its values has a label. Labels on a few, such as a scale's ends, are notes."""
-    values = sorted(column.dropna().unique()) if labels else []
-    if not values or not all(value in labels for value in values):
-        return column
-    uses = Counter(labels[value] for value in values)
-    names = {value: labels[value] if uses[labels[value]] == 1 else f"{labels[value]} ({value})" for value in values}
-    return column.map(names).astype(pd.CategoricalDtype(list(names.values()), ordered))

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pyknock._checks import listing
+from pyknock.cli.files.gap_marks import GapMarks, read_marks
 from pyknock.cli.files.options import Contents, ReadOptions
-from pyknock.cli.files.spelling import GAPS, as_number, plain
+from pyknock.cli.files.spelling import as_number, plain
 from pyknock.cli.files.text import decode
 from pyknock.data.containers import check_size
+from pyknock.data.labels import GAPS
 
 FAM_CODING = (
     "A .fam codes sex as 1 for male and 2 for female, and phenotype as 1 for a control and 2 for a case, "
@@ -68,7 +70,7 @@ def read_plink(content: bytes, path: Path, options: ReadOptions) -> Contents:
     described = {
         "FID": pd.Series(fam[0], dtype=object).replace("0", None),
         "sex": pd.Series([_SEXES.get(code) for code in fam[4]], dtype=object),
-        "phenotype": _phenotype(fam[5], options.na),
+        "phenotype": _phenotype(fam[5], read_marks(options.na, ["phenotype"])),
     }
     return Contents(frame, notes, pd.Index(map(plain, fam[1]), dtype=object, name="IID"), pd.DataFrame(described), snps)
 
@@ -152,9 +154,9 @@ def _position(text: str, snp: str, file: str) -> int:
     return int(number)
 
 
-def _phenotype(cells: tuple[str, ...], marks: list[str] | None) -> pd.Series:
+def _phenotype(cells: tuple[str, ...], marks: GapMarks) -> pd.Series:
     """1 for a case and 0 for a control, or else a quantity, in which 0 is a value."""
-    gaps = {*GAPS, "-9"} if marks is None else set(marks)
+    gaps = {*GAPS, *marks.texts("phenotype"), *([] if marks.everywhere else ["-9"])}
     codes = {as_number(mark) for mark in gaps} - {None}
     numbers = {cell: as_number(cell, ".") for cell in set(cells) - gaps}
     numbers = {cell: x for cell, x in numbers.items() if x not in codes}

@@ -9,7 +9,6 @@ from typing import Any
 # Put before a cell that looks like a number or a gap, but was quoted in a file that quotes only text.
 QUOTED = "\ue000"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-GAPS = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", ".", "?"})
 _DIGITS = r"(?:\d+|[1-9]\d{0,2}(?:[THOUSANDS ']\d{3})+)"
 _PATTERN = rf"[+-]?(?:(?:{_DIGITS}(?:[MARK]\d*)?|[MARK]\d+)(?:[eE][+-]?\d+)?|(?i:inf(?:inity)?))"
 _NUMBER = {a: re.compile(_PATTERN.replace("MARK", a).replace("THOUSANDS", b)) for a, b in ((".", ","), (",", "."))}

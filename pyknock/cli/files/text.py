@@ -10,8 +10,10 @@ from collections import Counter
 from itertools import islice
 from typing import Any
 
+from pyknock.cli.files.margins import is_comment
 from pyknock.cli.files.options import Grid, ReadOptions
-from pyknock.cli.files.spelling import GAPS, QUOTED
+from pyknock.cli.files.spelling import QUOTED
+from pyknock.data.labels import GAPS
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,7 +41,7 @@ def read_text(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
         delimiter, lines[0] = delimiter or hint[1], ""
     if delimiter is not None and len(delimiter) != 1:
         raise ValueError(f"--delimiter must be one character or 'tab', not {delimiter!r}.")
-    delimiter = delimiter or _find_delimiter("\n".join(lines[:300]))
+    delimiter = delimiter or _find_delimiter("\n".join(lines[_table_start(lines) :][:300]))
     notes.append(f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated")
     if delimiter == " ":
         lines = [line.strip() for line in lines]
@@ -54,6 +56,11 @@ def read_text(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
             f"Line {(numbers or [0])[-1] + 1} cannot be read ({error}). Look for an unclosed quote."
         ) from None
     return Grid(rows, numbers, delimiter)
+
+
+def _table_start(lines: list[str]) -> int:
+    """The last of the comments at the top, which may be the header."""
+    return max(next((k for k, line in enumerate(lines) if line.strip() and not is_comment(line)), 0) - 1, 0)
 
 
 def _with_quotes_marked(text: str, delimiter: str) -> str:

@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from pyknock.cli.files.cells import read_grid
+from pyknock.cli.files.codebook import Codebook, with_labels
+from pyknock.cli.files.gap_marks import read_marks
 from pyknock.cli.files.identifiers import as_identifiers, from_row_names
 from pyknock.cli.files.options import Contents, Grid, ReadOptions
-from pyknock.cli.files.spelling import as_number, as_text
+from pyknock.cli.files.spelling import as_text
 
 
-def read_typed(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> Contents:
+def read_typed(
+    frame: pd.DataFrame, options: ReadOptions, notes: list[str], codebook: Codebook | None = None
+) -> Contents:
     """``frame`` has an index of its own if pandas wrote one to a Parquet file."""
+    codebook = codebook or Codebook({}, {})
+    if options.na and not options.transpose:
+        frame = _without_marks(frame, options, codebook.labels)
+    frame, coded = with_labels(frame, codebook)
     index, frame = frame.index, frame.reset_index(drop=True)
     if options.transpose:
         return _transposed(frame, index, options, notes)
@@ -24,10 +34,21 @@ def read_typed(frame: pd.DataFrame, options: ReadOptions, notes: list[str]) -> C
         ids = as_identifiers(_cells(index.get_level_values(options.id)), options.id)
     elif options.matched and index.nlevels == 1:
         ids = from_row_names(_cells(index))
-    if options.na:
-        numbers = [x for x in map(as_number, options.na) if x is not None]
-        frame = frame.mask(frame.isin([*options.na, *numbers]))
-    return Contents(frame, notes, ids)
+    return Contents(frame, notes, ids, coded=coded)
+
+
+def _without_marks(frame: pd.DataFrame, options: ReadOptions, labels: Mapping[str, dict[Any, str]]) -> pd.DataFrame:
+    """The cells that --na names become gaps, whether it names them by their value or by its label."""
+    marks = read_marks(options.na, frame.columns)
+    for name in frame:
+        if name != options.id and (texts := marks.texts(name)):
+            labelled = [value for value, label in labels.get(name, {}).items() if label.strip() in texts]
+            gaps = [*texts, *marks.numbers(name), *labelled]
+            if isinstance((column := frame[name]).dtype, pd.CategoricalDtype):
+                frame[name] = column.cat.remove_categories([level for level in column.cat.categories if level in gaps])
+            elif column.dtype.kind not in "mM":
+                frame[name] = column.mask(column.isin(gaps))
+    return frame
 
 
 def _transposed(frame: pd.DataFrame, index: pd.Index, options: ReadOptions, notes: list[str]) -> Contents:
