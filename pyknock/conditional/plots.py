@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
+from pyknock._fonts import add_fallback_fonts
 from pyknock._plotting import BLUE, GREY, ORANGE, new_figure, short_text, tidy
 
 _DETECTABLE = "least effect that\nhad an 80% chance\nto be selected"
@@ -63,6 +64,7 @@ def forest(
     ax.set_title(title, fontsize=10)
     if len(rows):
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    add_fallback_fonts(ax)
     return ax
 
 

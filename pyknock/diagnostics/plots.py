@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pyknock._fonts import add_fallback_fonts
 from pyknock._plotting import BLUE, ORANGE, new_figure, short_text, tidy
 from pyknock.data import Column
 
@@ -52,6 +53,7 @@ def diagnosis(
     axes[3].set_ylabel("worst marginals: rows")
     for ax in axes[3 + len(marginals) :]:
         ax.set_visible(False)
+    add_fallback_fonts(figure)
     return figure
 
 

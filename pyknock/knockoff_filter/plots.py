@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pyknock._fonts import add_fallback_fonts
 from pyknock._plotting import BLUE, GREY, ORANGE, short_text, tidy
 
 _LABELLED = 40
@@ -71,4 +72,5 @@ def _ranked_bars(
     ax.set_xlabel(
         "all variables" if len(order) == len(values) else f"the leading {len(order)} of {len(values):,} variables"
     )
+    add_fallback_fonts(ax)
     return ax

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pyknock._fonts import add_fallback_fonts
 from pyknock._plotting import BLUE, GREY, ORANGE, new_figure, short_text, tidy
 
 _COLOURS = (BLUE, ORANGE, "#2e7d32", "#c62828", "#6a3fb5", "#00838f", "#8d5a3b", "#c2388f")
@@ -52,6 +53,7 @@ def draw(result: Located, ax: Axes | None) -> Axes:
         _along(result, result.positions, ax)
     cut = f"\nThe first {_MOST_SETS} are named here." if len(result.sets) > _MOST_SETS else ""
     ax.set_title(result.headline.removesuffix(".") + cut, fontsize=10)
+    add_fallback_fonts(ax)
     return ax
 
 
