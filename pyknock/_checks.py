@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import functools
 import inspect
@@ -29,10 +30,10 @@ class DivergenceError(RuntimeError):
 
 def warn(message: str) -> None:
     """Issue a `KnockoffWarning` that points at the first caller outside the package."""
-    package = str(Path(__file__).parent)
+    inner = (str(Path(__file__).parent), contextlib.__file__)  # A decorator of ours may run in the latter.
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(inner):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, KnockoffWarning, stacklevel=level)
 
