@@ -29,6 +29,7 @@ listing <- function(names, most = 5) {
 # Runs one operation of pyknock/interop/backend.py, and raises its warnings and errors as R conditions.
 run <- function(.operation, ..., .more = NULL) {
   arguments <- c(list(...), .more)
+  refuse_unsent(arguments)
   message <- encode(arguments)
   reply <- decode(backend()$call(.operation, message))
   unnamed <- is.null(colnames(arguments[["X"]]))
@@ -52,6 +53,7 @@ in_r_terms <- function(text, unnamed) {
     "`calibrate`" = "calibrate_knockoffs()", "`select`" = "vae_select()", "`conditional_test`" = "vae_test()",
     "`locate`" = "locate_signals()", "to_table()" = "effects_table()", "True or False" = "TRUE or FALSE",
     "not None" = "not NULL", "not True" = "not TRUE", "not False" = "not FALSE", " (counting from 1)" = "",
+    "`X.T`" = "t(X)",
     "; to do it yourself, call `X, y = FixedXKnockoffs.augment(X, y)` first" = ""
   )
   for (term in names(terms)) text <- gsub(term, terms[[term]], text, fixed = TRUE)

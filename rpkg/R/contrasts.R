@@ -34,9 +34,8 @@ honour_contrasts <- function(X, columns, frame) {
   if (!length(wanted)) {
     return(X)
   }
-  by_row <- Filter(Negate(is.object), rows_for_python(X, frame))
-  by_row$trials <- NULL
-  aside <- unlist(c(columns$exclude, if (is.null(dim(columns$covariates))) columns$covariates, by_row)) + 1
+  aside <- unlist(c(columns$exclude, if (is.null(dim(columns$covariates))) columns$covariates)) + 1
+  aside <- c(aside, columns_by_row(X, frame))
   refused <- character()
   for (j in setdiff(as.integer(names(wanted)), aside)) {
     found <- with_reference(plain(X[[j]]), wanted[[as.character(j)]], names(X)[j])

@@ -58,7 +58,7 @@ with_specials <- function(given, model, data, n, written) {
 
 special_value <- function(special, terms) {
   if (special == "cluster" && length(terms) > 1) fail("A formula can have only one cluster() or (1 | id) term.")
-  if (special == "offset") Reduce(`+`, terms) else interaction(terms, drop = TRUE)
+  if (special == "offset") Reduce(`+`, terms) else crossed(terms)
 }
 
 names_columns <- function(value, data, n) is.character(value) && length(value) < n && all(value %in% names(data))

@@ -10,6 +10,7 @@ formula_arguments <- function(formula, data, subset, family, frame, on_interacti
   model <- read_formula(without_random_terms(formula), data, on_interactions)
   by_row <- row_values(frame, data)
   given <- c(mget(c("groups", "covariates", "exclude"), frame), by_row)
+  given[-1] <- Map(formula_as_names, given[-1], names(given)[-1])
   X <- model$frame[model$candidates]
   if (is.character(given$covariates)) {
     for (name in intersect(setdiff(given$covariates, names(X)), names(data))) X[[name]] <- data[[name]]
@@ -52,7 +53,7 @@ read_formula <- function(formula, data, on_interactions) {
   if (length(formula) != 3) fail("`formula` needs the outcome on its left, as in `y ~ .`.")
   if (is.matrix(data)) data <- as.data.frame(data)
   if (inherits(data, c("survey.design", "svyrep.design"))) {
-    fail("`data` is a survey design. Give its data frame, with its `weights`, and its sampling units as `clusters`.")
+    fail(paste("`data` is a survey design.", on_survey_designs))
   }
   if (!is.null(data) && !is.list(data) && !is.environment(data)) fail("`data` must be a data frame.")
   folded <- fold_columns(formula, data)
@@ -67,13 +68,15 @@ read_formula <- function(formula, data, on_interactions) {
   }
   variables <- as.list(attr(terms, "variables"))[-1]
   role <- vapply(variables, role_of, "")
-  # A variable inside a special is not a candidate for being part of the dot.
-  inside <- setdiff(unlist(lapply(variables[role != ""], all.vars)), named_terms(formula))
-  own <- list(strata = function(...) interaction(lapply(list(...), plain), drop = TRUE), cluster = identity)
-  environment(terms) <- list2env(own, parent = environment(formula))
+  environment(terms) <- list2env(list(strata = formula_strata, cluster = identity), parent = environment(formula))
   frame <- withCallingHandlers(stats::model.frame(terms, data, na.action = stats::na.pass), warning = refuse_status)
   used <- rowSums(attr(terms, "factors")) > 0
   role[!used & role != "offset"] <- ""
+  inside <- setdiff(spent_columns(frame, variables, role), named_terms(formula))
+  in_offset <- intersect(inside, unlist(lapply(variables[role == "offset"], all.vars)))
+  if (length(in_offset)) {
+    message(listing(in_offset), " is in offset(), so the dot leaves it out, unlike in glm(). Name it to test it too.")
+  }
   candidate <- used & role == "" & !names(frame) %in% inside
   interactions <- interactions_in(terms, names(frame), role, candidate)
   c(unfold_columns(frame, variables, role, candidate, folded, data), list(interactions = interactions))
@@ -185,8 +188,8 @@ keep_rows <- function(arguments, rows) {
     if (is.data.frame(x)) {
       return(structure(lapply(x, take), class = "data.frame", row.names = attr(x[rows, 0], "row.names")))
     }
-    x <- plain(x)
-    if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
+    values <- plain(x)
+    if (is.null(dim(x))) structure(values[rows], labels = attr(x, "labels", TRUE)) else values[rows, , drop = FALSE]
   }
   by_row <- arguments_by_row(arguments)
   arguments[by_row] <- lapply(arguments[by_row], take)
@@ -215,13 +218,21 @@ formula_only <- c(
 
 # For a default method, with the `names` of its further arguments.
 refuse_formula_only <- function(names) {
+  refuse_design(names)
   for (name in intersect(names, names(formula_only))) {
     fail(sprintf("Only a formula takes `%s`. %s", name, formula_only[[name]]))
   }
 }
 
+refuse_design <- function(names) {
+  if ("design" %in% names) fail(paste("There is no argument `design`.", on_survey_designs))
+}
+
+on_survey_designs <- "Give a survey design's data frame, with its `weights`, and its sampling units as `clusters`."
+
 # The `family` among further arguments for a default `method`, whether it is given by name or by position.
 family_among <- function(.method, ...) {
+  refuse_design(...names())
   body(.method) <- quote(family)
   .method(NULL, NULL, ...)
 }

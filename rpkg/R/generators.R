@@ -14,6 +14,10 @@
 #' @examplesIf pyknock_available()
 #' Xk <- create.vae(iris, seed = 1)
 #' str(Xk)
+#' if (requireNamespace("knockoff", quietly = TRUE)) {
+#'   X <- make_design("genotypes", n = 400, p = 40, seed = 1)$X
+#'   knockoff::knockoff.filter(X, make_outcome(X, seed = 1)$y, knockoffs = create.vae)
+#' }
 #' @export
 create.vae <- function(X, fit = NULL, seed = NULL, n_repeats = NULL, n_jobs = NULL, ...) {
   draw_knockoffs(X, fit %||% "vae", seed, n_repeats, n_jobs, ...)
@@ -120,16 +124,15 @@ check_fit <- function(fit) {
 
 columns_for_generator <- function(X, groups, covariates, column_types) {
   if (!is.null(dim(covariates))) fail("Here `covariates` must name columns of X.")
-  columns_for_python(X, groups, covariates, column_types)
+  columns <- columns_for_python(X, groups, covariates, column_types)
+  warn_of_labelled_in(X, columns)
+  columns
 }
 
 generator_spec <- function(.generator, ...) {
   # A mistyped argument of the caller ends up here, among the options.
   caller <- setdiff(names(formals(sys.function(sys.parent()))), c("...", ".generator"))
-  options <- list(...)
-  if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
-    fail("There are too many unnamed arguments. Name the later ones, as in `seed = 1` or `epochs = 20`.")
-  }
+  options <- generator_options(if (is.character(.generator)) .generator else "vae", caller, ...)
   if (!is.character(.generator)) {
     return(list(model = check_fit(.generator)$model, options = options, arguments = as.list(caller)))
   }
@@ -138,4 +141,19 @@ generator_spec <- function(.generator, ...) {
   }
   if (!is.null(options$covariance)) options$covariance <- unname(as.matrix(options$covariance))
   list(name = .generator, options = options, arguments = as.list(caller))
+}
+
+# The further arguments as a list. A wrong name is the first thing to mend, as in `cluster = id` where `id` is a column.
+generator_options <- function(.name, .caller, ...) {
+  if (...length() && (is.null(...names()) || any(...names() %in% c("", NA)))) {
+    fail("There are too many unnamed arguments. Name the later ones, as in `seed = 1` or `epochs = 20`.")
+  }
+  options <- tryCatch(list(...), error = identity)
+  if (inherits(options, "error") || !can_cross(options)) {
+    blank <- stats::setNames(vector("list", ...length()), ...names())
+    run("check_generator", generator = list(name = .name, options = blank, arguments = as.list(.caller)))
+    if (inherits(options, "error")) stop(options)
+    refuse_unsent(options)
+  }
+  options
 }

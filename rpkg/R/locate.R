@@ -74,6 +74,7 @@ locate_signals.default <- function(X, y, fdr = 0.1, family = "auto", ..., covari
   outcome <- as_outcome(y, substitute(y))
   columns <- columns_for_python(X, NULL, covariates, column_types, exclude)
   colnames(X) <- column_names(X)
+  warn_of_labelled_in(X, columns, environment())
   X <- honour_contrasts(X, columns, environment())
   found <- run(
     "locate", X = X, y = outcome_for_python(outcome), fdr = fdr, family = family_name(family, outcome$values),
@@ -90,6 +91,8 @@ locate_signals.formula <- function(formula, data = NULL, ..., covariates = NULL,
                                    clusters = NULL, groups = NULL, weights = NULL, treatment = NULL,
                                    na.action = NULL, contrasts = NULL) {
   refuse_unhonoured(environment())
+  covariates <- formula_as_names(covariates, "covariates")
+  exclude <- formula_as_names(exclude, "exclude")
   refuse_terms(formula, c(if (is.character(covariates)) covariates, exclude))
   family <- family_among(locate_signals.default, ...)
   found <- formula_arguments(

@@ -98,6 +98,7 @@ glm_family <- function(family) {
 rows_for_python <- function(X, frame) {
   given <- Filter(Negate(is.null), mget(row_arguments, frame))
   Map(function(value, name) {
+    value <- formula_as_names(value, name)
     if (is.data.frame(value)) {
       value
     } else if (name == "trials" && length(value) == 1) {
@@ -110,6 +111,12 @@ rows_for_python <- function(X, frame) {
       if (length(columns) == 1) columns[[1]] else columns
     }
   }, given, names(given))
+}
+
+# The numbers of the columns of X that those arguments name as labels or amounts.
+columns_by_row <- function(X, frame) {
+  by_row <- if (!is.null(frame)) Filter(Negate(is.object), rows_for_python(X, frame))
+  unlist(by_row[names(by_row) != "trials"]) + 1
 }
 
 # A stored result no longer needs the columns of X that gave its strata, exposures or clusters.

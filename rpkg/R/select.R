@@ -79,6 +79,7 @@ vae_select.default <- function(X, y, fdr = 0.1, generator = "vae", statistic = "
   refuse_formula_only(...names())
   outcome <- as_outcome(y, substitute(y))
   columns <- columns_for_python(X, groups, covariates, column_types, exclude)
+  warn_of_labelled_in(X, columns, environment())
   X <- honour_contrasts(X, columns, environment())
   chosen <- statistic_spec(statistic, statistic_args, family, outcome$values, deparse1(substitute(statistic)))
   if (is.function(knockoffs) || is.function(generator)) {

@@ -77,15 +77,29 @@ column_indices <- function(columns, X, argument) {
   if (is.null(columns)) {
     return(NULL)
   }
+  columns <- formula_as_names(columns, argument)
   at <- if (is.character(columns)) match(columns, column_names(X)) else match(columns, seq_len(ncol(X)))
   if (is.logical(columns)) fail(sprintf("`%s` takes column names or numbers, not TRUE and FALSE.", argument))
   if (anyNA(at)) fail(sprintf("`%s` names '%s', which is not a column of X.", argument, columns[is.na(at)][1]))
   as.list(at - 1)
 }
 
+# The names in a one-sided formula such as `~ age + sex`. Any other `value` is returned as it is.
+formula_as_names <- function(value, argument) {
+  if (!inherits(value, "formula")) {
+    return(value)
+  }
+  names <- all.vars(value)
+  if (length(value) != 2 || !length(names) || "." %in% names || !all(all.names(value) %in% c("~", "+", names))) {
+    fail(sprintf("As a formula, `%s` can only list columns, as in `~ age + sex`.", argument))
+  }
+  names
+}
+
 # The arguments that describe the columns of X, as Python takes them.
 columns_for_python <- function(X, groups = NULL, covariates = NULL, column_types = NULL, exclude = NULL) {
   check_table(X)
+  refuse_unsent(list(groups = if (!is.list(groups)) groups, column_types = column_types))
   if (is.list(groups)) {
     names(groups) <- names(groups) %||% seq_along(groups)
     if (anyDuplicated(names(groups))) fail("Each element of `groups` needs a name of its own.")

@@ -15,6 +15,17 @@ encode <- function(value) {
   c(list(charToRaw(enc2utf8(as.character(json)))), attached)
 }
 
+# Whether a value is data or a function, and holds no formula, call, environment or the like.
+can_cross <- function(x) {
+  if (is.list(x) && !is.data.frame(x)) all(vapply(x, can_cross, NA)) else !is.language(x) && !is.environment(x)
+}
+
+refuse_unsent <- function(arguments) {
+  for (name in names(Filter(Negate(can_cross), arguments))) {
+    fail(sprintf("`%s` cannot be an object of the class '%s'. Give plain values.", name, class(arguments[[name]])[1]))
+  }
+}
+
 node <- function(type, ...) {
   list(`$type` = type, ...)
 }

@@ -34,5 +34,9 @@ Knockoffs with the class, names, types and levels of \code{X}, and missing value
 \dontshow{if (pyknock_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 Xk <- create.vae(iris, seed = 1)
 str(Xk)
+if (requireNamespace("knockoff", quietly = TRUE)) {
+  X <- make_design("genotypes", n = 400, p = 40, seed = 1)$X
+  knockoff::knockoff.filter(X, make_outcome(X, seed = 1)$y, knockoffs = create.vae)
+}
 \dontshow{\}) # examplesIf}
 }
