@@ -1,5 +1,6 @@
 """The examples of the README and the docs run, and print what the pages show."""
 
+import doctest
 import math
 import os
 import re
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+import pyknock
 from tools import examples
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -80,6 +82,13 @@ def test_python_examples_print_what_the_docs_show(page, tmp_path, monkeypatch, c
             check_output(example, outputs[-1])
     assert len(outputs) == len(blocks(page, "python"))
     assert any(outputs)
+
+
+@pytest.mark.parametrize("name", ["conditional_test", "select", "locate"])
+def test_the_examples_of_the_reference_print_what_it_shows(name):
+    example = doctest.DocTestParser().get_doctest(getattr(pyknock, name).__doc__, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ case "${1:-}" in
     Rscript -e 'saveRDS(data.frame(Package = character(), Maintainer = character()), "cran/web/packages/packages.rds")'
     export R_CRAN_WEB="file://$PWD/cran"
     _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false _R_CHECK_FORCE_SUGGESTS_=false NOT_CRAN=true \
-      R CMD check --as-cran --no-manual pyknock_*.tar.gz || { cat pyknock.Rcheck/tests/testthat.Rout*; exit 1; }
+      R CMD check --as-cran --run-donttest --no-manual pyknock_*.tar.gz || { cat pyknock.Rcheck/tests/testthat.Rout*; exit 1; }
     sed -n '/^> test_check/,$p' pyknock.Rcheck/tests/testthat.Rout
     ! grep '^Status:.*WARNING' pyknock.Rcheck/00check.log
     ;;

@@ -87,6 +87,43 @@ def conditional_test(
             ``treatment``, and for survival times, ordered classes and matched sets.
         confidence: The level of the effects' intervals. It changes neither the p-values nor the selection.
         progress: Whether to show progress; by default only for a step that takes over five seconds.
+
+    Examples:
+        A numeric outcome that depends on age:
+
+        >>> import numpy as np, pandas as pd, pyknock
+        >>> rng = np.random.default_rng(0)
+        >>> X = pd.DataFrame(rng.normal(size=(300, 3)), columns=["age", "bmi", "dose"])
+        >>> y = X.age + rng.normal(size=300)
+        >>> options = {"fdr": 0.001, "random_state": 0}
+        >>> pyknock.conditional_test(X, y, **options).names
+        ['age']
+
+        Ordered classes, and successes out of ten trials:
+
+        >>> grade = pd.qcut(y, 3, labels=["mild", "moderate", "severe"])
+        >>> pyknock.conditional_test(X, grade, family="ordinal", **options).names
+        ['age']
+        >>> successes = rng.binomial(10, 1 / (1 + np.exp(-X.dose)))
+        >>> pyknock.conditional_test(X, successes, trials=10, **options).names
+        ['dose']
+
+        A survey with weights and 60 sampling units, and 100 matched sets with one case each:
+
+        >>> weights, units, sets = rng.uniform(1, 3, 300), np.arange(300) // 5, np.arange(300) // 3
+        >>> pyknock.conditional_test(X, y, weights=weights, clusters=units, **options).names
+        ['age']
+        >>> case = y == y.groupby(sets).transform("max")
+        >>> pyknock.conditional_test(X, case, family="binomial", strata=sets, **options).names
+        ['age']
+
+        A trial in which BMI modifies the treatment's effect, and an interaction:
+
+        >>> arm = rng.integers(2, size=300)
+        >>> pyknock.conditional_test(X, y + arm * X.bmi, treatment=arm, **options).names
+        ['bmi']
+        >>> pyknock.conditional_test(X, y + X.bmi * X.dose, interactions=["bmi:dose"], **options).names
+        ['age', 'bmi:dose']
     """
     description = Description.among(locals())
     fdr, confidence = check_fraction("fdr", fdr), check_confidence(confidence)

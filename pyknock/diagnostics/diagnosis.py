@@ -86,7 +86,7 @@ def diagnose(
 ) -> Diagnosis:
     """Look for evidence that ``Xk`` are not valid knockoffs of ``X``, or too close to it to be of use.
 
-    docs/diagnostics.md describes the tests, and how their verdicts line up with measured FDR.
+    docs/diagnostics.md describes the tests.
 
     Args:
         X: The table.

@@ -91,6 +91,14 @@ def select(
             They are refused unless the rows of a cluster are unrelated in X, or the same throughout.
         weights: Refused: only `conditional_test` takes them.
         treatment: Refused: only `conditional_test` finds modifiers.
+
+    Examples:
+        >>> import pyknock
+        >>> X = pyknock.datasets.make_design("factor", n=400, p=30, random_state=0).X
+        >>> y, truth = pyknock.datasets.make_outcome(X, size=1, random_state=0)
+        >>> result = pyknock.select(X, y, fdr=0.2, random_state=0)
+        >>> set(truth) <= set(result.selected)
+        True
     """
     description = Description.among(locals())
     description.refuse_test_only("select")

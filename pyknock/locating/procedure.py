@@ -77,6 +77,17 @@ def locate(
         groups: Refused: the sets come from the data.
         weights: Refused: only `conditional_test` takes them.
         treatment: Refused: only `conditional_test` finds modifiers.
+
+    Examples:
+        y depends on ``a``, which ``twin`` nearly copies:
+
+        >>> import numpy as np, pandas as pd, pyknock
+        >>> rng = np.random.default_rng(0)
+        >>> X = pd.DataFrame(rng.normal(size=(200, 4)), columns=["a", "b", "c", "d"])
+        >>> X["twin"] = X.a + rng.normal(0, 0.001, 200)
+        >>> result = pyknock.locate(X, X.a + rng.normal(size=200), random_state=0)
+        >>> sorted(X.columns[result.sets[0]])
+        ['a', 'twin']
     """
     given = dict(locals())
     for name, reason in _REFUSED.items():

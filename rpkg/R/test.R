@@ -54,9 +54,21 @@
 #' plot(result)
 #' effects_table(result)
 #' \donttest{
+#' # An interaction, in a model of counts
 #' vae_test(breaks ~ wool * tension, warpbreaks, family = poisson, seed = 1)
+#' # Successes out of trials
 #' vae_test(cbind(ncases, ncontrols) ~ ., esoph, family = binomial, seed = 1)
+#' # Matched sets
 #' vae_test(case ~ spontaneous + induced + strata(stratum), infert, seed = 1)
+#' # Ordered classes
+#' vae_test(ordered(gear) ~ mpg + qsec, mtcars, family = "ordinal", seed = 1)
+#' # Repeated measures
+#' vae_test(weight ~ Time + Diet + (1 | Chick), ChickWeight, seed = 1)
+#' # Does the effect of a treatment depend on the dose?
+#' vae_test(len ~ dose, ToothGrowth, treatment = "supp", seed = 1)
+#' # Sampling weights, if setosa had been sampled twice as often as the other species
+#' flowers <- transform(iris, w = ifelse(Species == "setosa", 1, 2))
+#' vae_test(Sepal.Length ~ Sepal.Width + Petal.Length, flowers, weights = w, seed = 1)
 #' }
 #' @export
 vae_test <- function(X, ...) {
@@ -75,6 +87,7 @@ vae_test.default <- function(X, y, fdr = 0.1, generator = "vae", family = "auto"
   columns <- columns_for_python(X, groups, covariates, column_types, exclude)
   columns$interactions <- interactions_for_python(interactions, X)
   colnames(X) <- column_names(X)
+  warn_of_labelled_in(X, columns, environment())
   X <- honour_contrasts(X, columns, environment())
   found <- run(
     "test", X = X, y = outcome_for_python(outcome), fdr = fdr, generator = generator_spec(generator, ...),

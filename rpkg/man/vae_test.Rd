@@ -180,9 +180,21 @@ result
 plot(result)
 effects_table(result)
 \donttest{
+# An interaction, in a model of counts
 vae_test(breaks ~ wool * tension, warpbreaks, family = poisson, seed = 1)
+# Successes out of trials
 vae_test(cbind(ncases, ncontrols) ~ ., esoph, family = binomial, seed = 1)
+# Matched sets
 vae_test(case ~ spontaneous + induced + strata(stratum), infert, seed = 1)
+# Ordered classes
+vae_test(ordered(gear) ~ mpg + qsec, mtcars, family = "ordinal", seed = 1)
+# Repeated measures
+vae_test(weight ~ Time + Diet + (1 | Chick), ChickWeight, seed = 1)
+# Does the effect of a treatment depend on the dose?
+vae_test(len ~ dose, ToothGrowth, treatment = "supp", seed = 1)
+# Sampling weights, if setosa had been sampled twice as often as the other species
+flowers <- transform(iris, w = ifelse(Species == "setosa", 1, 2))
+vae_test(Sepal.Length ~ Sepal.Width + Petal.Length, flowers, weights = w, seed = 1)
 }
 \dontshow{\}) # examplesIf}
 }
