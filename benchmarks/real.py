@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks import peers, planted, rule, store, tables
+from benchmarks import headline, peers, planted, rule, store, tables
 from benchmarks.contenders import CONTENDERS
 from pyknock.conditional.evidence import PreparedTest
 from pyknock.datasets import Design
@@ -149,11 +149,14 @@ def main() -> None:
     cells, rows = measure(options)
     if name := options.only or (options.held_out and "held_out"):
         store.publish(options.docs, name, rule.as_table(cells, ["table", "outcome"], ["method"]))
+        store.publish(options.docs, f"headline_{name}", headline.methods(cells))
         print(store.markdown(summary(cells)))
         return
     options.docs.mkdir(parents=True, exist_ok=True)
     cells.drop(columns="source").to_csv(options.docs / "real.csv", index=False, float_format="%.4f")
     store.publish(options.docs, "real_summary", store.markdown(summary(cells)))
+    store.publish(options.docs, "headline", headline.methods(cells))
+    store.publish(options.docs, "headline_regression", headline.against_regression(cells))
     wide = cells.assign(text=rule.as_text(cells)).pivot(index=["outcome", "table"], columns="method", values="text")
     wide = wide.reindex(index=list(planted.TARGET), level=0)[list(cells.method.unique())].fillna("")
     store.publish(options.docs, "real_cells", store.markdown(wide.reset_index()))

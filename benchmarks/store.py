@@ -101,10 +101,10 @@ def with_error(table: pd.DataFrame, name: str) -> pd.Series:
 
 
 def publish(docs: Path, name: str, text: str) -> None:
-    """Print a table, and put it between the markers ``<!-- name -->`` and ``<!-- /name -->`` of the docs."""
+    """Print a table, and put it between the markers ``<!-- name -->`` and ``<!-- /name -->`` wherever they are."""
     print(f"{name}:\n{text}")
     marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
-    for page in docs.parent.rglob("*.md"):
+    for page in [*docs.parent.rglob("*.md"), *docs.parent.parent.glob("README.md")]:
         if marked.search(content := page.read_text()):
             write_atomically(page, marked.sub(lambda match: f"{match[1]}\n{text}\n{match[2]}", content).encode())
 
