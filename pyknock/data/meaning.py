@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from itertools import repeat
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from pyknock._checks import listing, warn
 from pyknock.data.columns import Column
 from pyknock.data.gap_codes import warn_of_gap_codes
 from pyknock.data.response import Response
+from pyknock.data.series import LARGEST
+from pyknock.data.survival import is_survival
 from pyknock.data.table import Table
 from pyknock.data.totals import refuse_totals
 
@@ -17,13 +23,17 @@ def check_table(table: Table) -> None:
     warn_of_gap_codes(table.values, table.columns)
 
 
-def check_outcome(response: Response, names: list[str]) -> None:
-    """``names`` are those of the columns of y, if it has any."""
-    name = names[0] if len(names) == 1 else "y"
-    values, levels = response.values if response.time is None else response.time, response.classes or None
-    if levels and all(isinstance(level, float) for level in levels):
-        values, levels = np.array(levels)[values.astype(int)], None
-    warn_of_gap_codes(values[:, None], [Column(name, levels=levels)])
+def check_outcome(y: Any, names: list[str]) -> None:
+    """Before ``y`` is read in its family, which may refuse a code for another reason. ``names`` may be empty."""
+    if isinstance(y, Response):
+        return
+    frame = pd.DataFrame(y if is_survival(y) else np.asarray(y, dtype=object).reshape(len(y), -1)).infer_objects()
+    for name, (_, column) in zip(names or repeat("y"), frame.items(), strict=False):
+        if column.dtype.kind in "iuf":
+            warn_of_gap_codes(column.mask(column.abs() > LARGEST).to_numpy(dtype=float)[:, None], [Column(name)])
+        else:
+            codes, levels = pd.factorize(column.astype(str))
+            warn_of_gap_codes(codes[:, None], [Column(name, levels=tuple(levels))])
 
 
 def warn_of_unseen(table: Table, rows: np.ndarray) -> None:

@@ -116,6 +116,7 @@ def read_study(
     rows = counted_rows(rows, per_row, y)
     warn_of_unseen(problem.table, rows)
     y = take_rows(y, rows)
+    check_outcome(y, names)
     unread = any_outcome and family == "auto" and np.size(y) != len(y) and not is_survival(y)
     response = None if unread else _read_outcome(y, family, "trials" in per_row)
     if any_outcome and response is not None and response.time is not None:
@@ -124,7 +125,6 @@ def read_study(
         warn_of_guess(response, y)
     check_taken(description.in_likelihood, response)
     if response is not None:
-        check_outcome(response, names)
         response = _with_values(response, per_row, rows)
         if is_matched(response):
             matched = in_matched_sets(response)

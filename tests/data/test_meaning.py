@@ -38,6 +38,8 @@ def frame():
         (NORMAL, [1234.5]),
         (AGES, [999]),
         (AGES, [-1]),
+        (AGES, [200]),
+        (AGES[AGES < 86], [99]),
         (AGES, [-9, -8, -7]),
         (AGES, [777, 999]),
         (AGES, [-9, 997, 998, 999]),
@@ -99,6 +101,12 @@ def test_codes_are_sought_in_all_that_an_analysis_reads(frame):
         assert [str(each.message).split()[1] for each in caught if "far from" in str(each.message)] == [repr(name)]
     with pytest.warns(UserWarning, match="'b' has 999"):
         pyknock.GaussianKnockoffs().fit(X.assign(b=coded))
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_code_is_named_before_its_family_refuses_it(frame, family):
+    with pytest.warns(UserWarning, match="'y' has -9 in 20"), pytest.raises(ValueError, match="family needs"):
+        study(frame, [0, 1, -9] * 20, family)
 
 
 @pytest.mark.filterwarnings("error")
