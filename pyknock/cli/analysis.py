@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyknock._checks import listing
+from pyknock._checks import listing, warn
 from pyknock._random import as_seed
 from pyknock.cli.arguments import flag_of
 from pyknock.cli.columns import prepare
@@ -85,11 +85,14 @@ def _events(status: pd.Series, labels: list[str]) -> pd.Series:
     """1 where the status has one of the ``labels``, and 0 where it has another."""
     known, labels = labels_of(status), [plain(label.strip()) for label in labels]
     if unknown := [label for label in labels if label not in known]:
-        raise ValueError(f"--event-label: {status.name!r} has no {listing(unknown)}. It holds {listing(known, 10)}.")
+        held = listing(known, 10) or "nothing"
+        raise ValueError(f"--event-label: {status.name!r} has no {listing(unknown)}. It holds {held}.")
     censored = [label for label in known if label not in labels]
     if unclear := [label for label in censored if marks_gap(label) or is_sheet_error(label)]:
         raise ValueError(f"In {status.name!r}, {listing(unclear)} would count as censored. Mark it as missing.")
     say(f"In {status.name!r}, {listing(labels, 10)} is the event. Censored: {listing(censored, 10) or 'none'}.")
+    if len(censored) > 1:
+        warn(f"In {status.name!r}, {len(censored)} values count as censored. Check that none is a misspelt event.")
     return status.isin([known[label] for label in labels]).astype(float).where(status.notna())
 
 

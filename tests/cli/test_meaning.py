@@ -134,7 +134,8 @@ def test_an_impossible_date_matters_only_if_it_is_used(analysis, kind, form, bad
 def test_a_flag_names_the_event(analysis, shell):
     TABLE.assign(status=["1:DECEASED", "0:LIVING", None, "2:LOST"] * 10).to_csv("t", index=False)
     flags = "t --response y --even status"
-    np.testing.assert_array_equal(analysis(f"{flags} --event-label 1:DECEASED").y.status[:4], [1, 0, np.nan, 0])
+    with pytest.warns(UserWarning, match="2 values count as censored"):
+        np.testing.assert_array_equal(analysis(f"{flags} --event-label 1:DECEASED").y.status[:4], [1, 0, np.nan, 0])
     assert analysis(f"{flags} --event-label 1:DECEASED 2:LOST").y.status.sum() == 20
     with pytest.raises(ValueError, match=r"has no 'dead'\. It holds '1:DECEASED'"):
         analysis(f"{flags} --event-label dead")
