@@ -26,14 +26,14 @@ simulate <- function(n = 300) {
   list(X = X, truth = truth, signal = signal, y = signal + stats::rnorm(n))
 }
 
-clinic <- function(n = 150) {
+clinic <- function(n = 150, third_sex = "x") {
   withr::local_seed(2)
   sites <- c("\u6771\u4eac", "unused", "Oslo", "K\u00f6ln")
   data <- data.frame(
     weight = stats::rnorm(n), visits = stats::rpois(n, 3), smoker = stats::runif(n) < 0.3,
     site = factor(sample(sites[-2], n, TRUE), sites),
     stage = factor(sample(c("low", "mid", "high"), n, TRUE), c("low", "mid", "high"), ordered = TRUE),
-    sex = sample(c("f", "m", "NA"), n, TRUE), row.names = paste0("id", seq_len(n))
+    sex = sample(c("f", "m", third_sex), n, TRUE), row.names = paste0("id", seq_len(n))
   )
   names(data)[1] <- "gr\u00f6\u00dfe (cm)"
   data[cbind(1:6, 1:6)] <- NA

@@ -15,9 +15,10 @@ test_that("matrices come back with their type and dimnames", {
 
 test_that("data frames and tibbles keep classes, levels, names and gaps", {
   needs_backend("tibble")
-  for (input in list(clinic(), tibble::as_tibble(clinic()))) {
+  data <- clinic(third_sex = "NA")
+  for (input in list(data, tibble::as_tibble(data))) {
     for (create in list(create.vae, create.catvae)) {
-      Xk <- create(input, epochs = 2)
+      expect_warning(Xk <- create(input, epochs = 2), "the label 'NA'")
       expect_identical(Xk[0, ], input[0, ])
       expect_identical(is.na(Xk), is.na(input))
       expect_identical(lapply(Xk[-1], table), lapply(input[-1], table))
