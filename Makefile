@@ -6,6 +6,7 @@ EDITABLE := $(PIP) --config-settings editable_mode=compat --editable
 PYTEST := tools/r.sh with $(BIN)/python -m pytest -n 2 --dist loadfile
 # tools/conda-r.sh runs the tests of R's knockoff where the machine's own R could not get that package.
 PYTHON_TESTS := $(PYTEST) && tools/conda-r.sh test-python -n 2 --dist loadfile
+LINT := $(BIN)/ruff check . && $(BIN)/ruff format --check . && $(BIN)/mypy && tools/r.sh lint
 R_TESTS := tools/r.sh check && tools/conda-r.sh test-r
 
 .PHONY: demo docs test lint test-python test-r r-setup benchmark-setup clean
@@ -13,17 +14,13 @@ R_TESTS := tools/r.sh check && tools/conda-r.sh test-r
 demo: .venv/installed
 	$(BIN)/pyknock demo
 
-# R's tests use one core, so they run beside pytest.
-test: lint
-	tools/r.sh build
-	($(R_TESTS)) >build/check.log 2>&1 & r=$$!; $(PYTHON_TESTS); python=$$?; \
+# The linters and R's tests use one core, so they run beside pytest.
+test: .venv/test-tools r-setup
+	($(LINT) && tools/r.sh build && $(R_TESTS)) >build/check.log 2>&1 & r=$$!; $(PYTHON_TESTS); python=$$?; \
 		wait $$r; r=$$?; cat build/check.log; [ $$python = 0 ] && [ $$r = 0 ]
 
 lint: .venv/test-tools r-setup
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	tools/r.sh lint
+	$(LINT)
 
 test-python: .venv/test-tools r-setup
 	$(PYTHON_TESTS)
