@@ -13,7 +13,8 @@ _METHODS = {
     "regression": "regression with Benjamini-Hochberg",
     "dcrt": "hidimstat's dCRT",
 }
-_POWERS = {"few": "four straight effects", "bent": "many curves", "rules": "thresholds"}
+# All methods meet these outcomes on the same rows.
+_POWERS = {"few": "4 straight effects", "linear": "10 to 20 straight", "bent": "curves", "pairs": "interactions"}
 _OUTCOMES = {"bent": "curves", "pairs": "interactions", "rules": "thresholds", "plasmode": "a forest's prediction"}
 
 
