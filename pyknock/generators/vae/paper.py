@@ -42,7 +42,7 @@ class Recipe:
 # From docs/paper.md.
 _MEASURED = (
     "0.16 at a target of 0.1 on the paper's setting 1, and 0.28 on AR(0.7) data",
-    "0.10 at a target of 0.1 on the paper's setting 2, but 0.19 on banded binary data",
+    "0.10 at a target of 0.1 on the paper's setting 2, but 0.18 on banded binary data",
     "0.25 at a target of 0.2 on the HIV data",
 )
 RECIPES = {
