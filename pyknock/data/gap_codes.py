@@ -11,7 +11,6 @@ from pyknock._checks import listing, warn
 from pyknock.data.columns import Column
 from pyknock.data.labels import MOST_CODES, marks_gap, words_among_numbers
 
-REMEDY = "replace it with NA"  # The shell words this in its own way.
 _TELLING_CODE = re.compile(r"-?(7{2,}|8{2,}|9+[6-9]|9{2,}\.9+)")  # Such as 99, 998 and -777.
 _PLAIN_CODE = re.compile(r"-\d+|[789]")
 # Judgements. A survey has up to so many codes side by side, for "refused", "not asked" and the like.
@@ -50,7 +49,8 @@ def warn_of_gap_codes(values: np.ndarray, columns: Sequence[Column]) -> None:
 def _warn(cases: list[str], fate: str) -> None:
     if cases:
         more = f"; and {len(cases) - _MOST_SHOWN:,} more columns are alike" if len(cases) > _MOST_SHOWN else ""
-        warn(f"Column {'; '.join(cases[:_MOST_SHOWN])}{more}, {fate}. If it stands for a missing value, {REMEDY}.")
+        shown = "; ".join(cases[:_MOST_SHOWN])
+        warn(f"Column {shown}{more}, {fate}. If it stands for a missing value, replace it with NA.")
 
 
 def far_codes(x: np.ndarray) -> list[float]:
