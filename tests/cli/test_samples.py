@@ -105,8 +105,10 @@ def test_plinks_mark_for_a_gap_is_pointed_out(analysis, shell):
     test = f"test x.csv {JOIN} --generator gaussian --response"
     assert re.search("'y' has -9 in 20 of its rows.*--samples-na", shell(f"{test} y")[2])
     assert analysis(f"x.csv {JOIN} --response y --samples-na -9").y.isna().sum() == 20
-    code, _, err = shell(f"{test} age")
-    assert (code, "far from" in err) == (0, False)
+    assert analysis(f"x.csv {JOIN} --response age").y.min() == -9
+    for flags in ("age", "y --samples-na -9"):
+        code, _, err = shell(f"{test} {flags}")
+        assert (code, "far from" in err) == (0, False)
 
 
 def test_each_file_has_its_own_reading_flags(analysis):
