@@ -5,8 +5,6 @@ All get the same complete rows as numeric columns, and a planted linear outcome.
 
 from __future__ import annotations
 
-import argparse
-import time
 from functools import partial
 from pathlib import Path
 
@@ -53,28 +51,6 @@ def filters(folder: Path, name: str) -> store.Rows:
     return [row]
 
 
-def against_r(folder: Path, seed: int, name: str) -> store.Rows:
-    """One call of `select` and one of R's filter, after a small one of each."""
-    X = speed.simulate(2000, 500)[0] if name == "simulated" else numeric_rows(folder, name)[0]
-    y, truth = make_outcome(X, "linear", random_state=seed)
-    speed.r_filter(*speed.simulate(100, 10), most=1)
-    pyknock.select(X[:200, :50], y[:200], random_state=0)
-    start = time.perf_counter()
-    pyknock.select(X, y, random_state=seed)
-    seconds = {"select": time.perf_counter() - start, "R": speed.r_filter(X, y, truth, most=1)["filter"]}
-    return [{"table": name, "size": "{:,} x {}".format(*X.shape), **seconds}]
-
-
-def quick(options: argparse.Namespace) -> str:
-    tasks = [(options.seed + k, name) for k in range(options.quick) for name in tables.PROTOCOL]
-    tasks.append((options.seed, "simulated"))
-    rows = store.run(partial(against_r, options.real), tasks, options.runs / "quick_speed", 1, None)
-    rows = rows.groupby(["table", "size"], sort=False).median().reset_index()
-    rows["select / R"] = rows["select"] / rows.R
-    mean = {"table": "geometric mean", "select / R": stats.gmean(rows["select / R"][:-1])}
-    return store.markdown(pd.concat([rows[:-1], pd.DataFrame([mean]), rows[-1:]]).round(2).astype(object).fillna(""))
-
-
 def statistics(folder: Path, name: str, family: str) -> store.Rows:
     """With the table's real outcome, on the same knockoffs."""
     from pyknock.interop import r
@@ -98,12 +74,7 @@ def cox_scaling(n: int, start_stop: bool) -> float:
 
 
 def main() -> None:
-    parser = store.parser(__doc__)
-    parser.add_argument("--quick", type=int, metavar="ROUNDS", help="only time `select` against R, this many times")
-    options = parser.parse_args()
-    if options.quick:
-        store.publish(options.docs, "quick_speed", quick(options))
-        return
+    options = store.parser(__doc__).parse_args()
     run = partial(store.run, folder=options.runs / "real_speed", jobs=1, threads=None)
     rows = run(partial(filters, options.real), [(name,) for name in tables.PROTOCOL])
     ratios = {f"select / {peer}": rows["select"] / rows[peer] for peer in ("R", "knockpy")}
