@@ -192,7 +192,7 @@ def _against_fdr(rows: pd.DataFrame, options: argparse.Namespace) -> pd.DataFram
     failing = measured.groupby(["design", "generator"]).statistic.agg(
         lambda names: "a lasso cell fails" if names.str.startswith("lasso").any() else "only the forest fails"
     )
-    rows = rows.join(failing.rename("measured FDR"), on=["design", "generator"]).fillna("every cell holds")
+    rows = rows.join(failing.rename("measured FDR"), on=["design", "generator"]).fillna("no cell fails")
     return pd.crosstab([rows["measured FDR"], rows.generator], rows.verdict).reset_index()
 
 
