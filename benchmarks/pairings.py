@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks import store, tables
+from benchmarks import rule, store, tables
 from benchmarks.contenders import as_numbers
 from pyknock.datasets import make_outcome
 
 _SCRIPT = Path(__file__).with_suffix(".R")
-_TARGET, _KINDS = 0.2, ("bent", "pairs", "rules")
+_TARGET, _SE_LIMIT, _KINDS = 0.2, 0.025, ("bent", "pairs", "rules")
 
 
 def one_draw(folder: Path, seed: int, name: str, draw: int) -> store.Rows:
@@ -52,10 +52,9 @@ def main() -> None:
     tasks = [(name, draw) for draw, name in product(range(options.draws), options.tables)]
     folder = options.runs / f"pairings-{options.seed}"
     rows = store.run(partial(one_draw, options.real, options.seed), tasks, folder, options.jobs)
-    cells = store.summarise(rows, ["table", "generator", "statistic"]).reset_index()
-    text = cells.fdr.map("{:.2f}".format) + cells.fdr_se.map(" ({:.2f})".format)
-    text = text.where(cells.fdr <= _TARGET + 2 * cells.fdr_se, "**" + text + "**") + cells.power.map(", {:.2f}".format)
-    cells = cells.assign(text=text, heading="`" + cells.generator + "`, `" + cells.statistic + "`")
+    cells = rule.judge(rows.assign(target=_TARGET), ["table", "generator", "statistic"], _SE_LIMIT)
+    cells = cells.replace({"verdict": {"narrow miss": "fails"}})
+    cells = cells.assign(text=rule.as_text(cells), heading="`" + cells.generator + "`, `" + cells.statistic + "`")
     table = cells.pivot_table("text", "table", "heading", "first", sort=False)
     verdicts = rows[rows.draw == 0].groupby(["table", "generator"], sort=False).verdict.first()
     table["`diagnose` on each"] = verdicts.groupby("table").agg(", ".join)
