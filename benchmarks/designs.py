@@ -104,7 +104,6 @@ def decided(
     others: list[pd.DataFrame] = []
     ours, rows = rule.decide(both, wanted, min(options.first_draws, options.most_draws), options.most_draws, _SE_LIMIT)
     theirs = rule.judge(pd.concat(others).merge(rows[[*keys, "draw"]].drop_duplicates()), keys, _SE_LIMIT)
-    theirs = theirs.replace({"verdict": {"narrow miss": "fails"}})
     return pd.concat([wanted.merge(ours).assign(method="test"), wanted.merge(theirs).assign(method="standard")])
 
 

@@ -53,7 +53,6 @@ def main() -> None:
     folder = options.runs / f"pairings-{options.seed}"
     rows = store.run(partial(one_draw, options.real, options.seed), tasks, folder, options.jobs)
     cells = rule.judge(rows.assign(target=_TARGET), ["table", "generator", "statistic"], _SE_LIMIT)
-    cells = cells.replace({"verdict": {"narrow miss": "fails"}})
     cells = cells.assign(text=rule.as_text(cells), heading="`" + cells.generator + "`, `" + cells.statistic + "`")
     table = cells.pivot_table("text", "table", "heading", "first", sort=False)
     verdicts = rows[rows.draw == 0].groupby(["table", "generator"], sort=False).verdict.first()

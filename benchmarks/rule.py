@@ -15,11 +15,17 @@ import pandas as pd
 from benchmarks import store
 
 _RERUN = 100_000  # Draw numbers of a deciding run start here.
+_FINAL = {"verdict": {"narrow miss": "fails"}}
 # Runs these draws of these cells. The rows that it returns name their cell, and have a draw, target, fdp and power.
 Run = Callable[[pd.DataFrame, list[range]], pd.DataFrame]
 
 
 def judge(rows: pd.DataFrame, cell: list[str], se_limit: float) -> pd.DataFrame:
+    """For cells that get no further draws, so that a narrow miss fails."""
+    return _first_verdicts(rows, cell, se_limit).replace(_FINAL)
+
+
+def _first_verdicts(rows: pd.DataFrame, cell: list[str], se_limit: float) -> pd.DataFrame:
     table = store.summarise(rows, [*cell, "target"]).reset_index()
     excess = table.fdr - table.target
     table["verdict"] = np.select(
@@ -34,18 +40,18 @@ def decide(run: Run, cells: pd.DataFrame, first: int, most: int, se_limit: float
     """Return the judged cells and all rows. A cell that is still open after ``most`` draws stays undecided."""
     keys = list(cells.columns)
     rows = run(cells, [range(first)] * len(cells))
-    table = judge(rows, keys, se_limit)
+    table = _first_verdicts(rows, keys, se_limit)
     while len(waiting := table[(table.verdict == "undecided") & (table.draws < most)]):
         draws = [range(count, min(count + max(count // 4, 2), most)) for count in waiting.draws]
         rows = pd.concat([rows, run(waiting[keys], draws)])
-        table = judge(rows, keys, se_limit)
+        table = _first_verdicts(rows, keys, se_limit)
     narrow = table[table.verdict == "narrow miss"]
     table["first_run_fdr"] = np.nan
     if len(narrow) and most > first:
         again = run(narrow[keys], [range(_RERUN, _RERUN + 2 * count) for count in narrow.draws])
         second = judge(again, keys, np.inf).merge(narrow[[*keys, "fdr"]].rename(columns={"fdr": "first_run_fdr"}))
         table = cells.merge(pd.concat([table, second]).drop_duplicates(keys, keep="last"))
-    return table.replace({"verdict": {"narrow miss": "fails"}}), rows
+    return table.replace(_FINAL), rows
 
 
 def by_task(cells: pd.DataFrame, draws: list[range], task: list[str]) -> list[tuple[object, ...]]:
